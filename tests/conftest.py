@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from isoline.datasets import Datasets
-from isoline.example import example_ecg
-from isoline.synth import synthesize
+from isoline.signals.datasets import Datasets
+from isoline.signals.example import example_ecg
+from isoline.signals.synth import synthesize
 
 pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)

@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from isoline.bench import cycles
+from isoline.bench.speed import cycles
 from isoline_firmware.version import KERNELS
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))

@@ -3,6 +3,6 @@
 import sys
 
 if sys.implementation.name == "micropython" and __file__.endswith(".py"):
-    from .from_source import suit_compiler
+    from .design.from_source import suit_compiler
 
     suit_compiler()

@@ -1,7 +1,7 @@
 """The chain for a program of your own, with no host. docs/library.md is its manual."""
 
 from .block import BEAT, COLUMNS, FLAGS, HEART_RATE, MAINS, REFERENCE, SIGNAL, new_block
-from .chain import Chain
+from .design.chain import Chain
 from .settings import Settings
 from .viper import const
 

@@ -7,7 +7,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PACKAGE = "isoline_firmware."
-_DESIGN = ("building", "trial", "chain", "settings", "stages", "step", "fixed", "kernels")
 
 # Source would take seconds to compile again, and an ESP32 never frees machine code.
 _CAN_FORGET = __file__.endswith(".mpy") and sys.platform != "esp32"
@@ -18,10 +17,15 @@ def load(name: str) -> "Any":
     return __import__(_PACKAGE + name, None, None, ("",))
 
 
-def forget(names: "tuple[str, ...]") -> None:
-    """Let go of these modules and packages, so that the next import reads them again."""
-    for path in list(sys.modules) if _CAN_FORGET else ():
-        if path.startswith(_PACKAGE) and path.split(".")[1] in names:
+def loaded() -> "list[str]":
+    """What is imported now, to be handed to `forget_since`."""
+    return list(sys.modules)
+
+
+def forget_since(kept: "list[str]") -> None:
+    """Let go of this package's newer modules, so that the next import reads them again."""
+    for path in loaded() if _CAN_FORGET else ():
+        if path.startswith(_PACKAGE) and path not in kept:
             module = sys.modules.pop(path)
             parent, _, name = path.rpartition(".")
             if hasattr(sys.modules.get(parent), name):
@@ -33,10 +37,11 @@ def forget(names: "tuple[str, ...]") -> None:
 
 def design(module: str, function: str, *arguments: "Any") -> "Any":
     """Call a function that checks settings or builds filters, then forget the code it needed."""
+    kept = loaded()
     try:
         return getattr(load(module), function)(*arguments)
     finally:
-        forget(_DESIGN)
+        forget_since(kept)
 
 
 class Filters:

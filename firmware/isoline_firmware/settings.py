@@ -1,7 +1,7 @@
 """What a chain is built from."""
 
-from .fixed import divide
-from .stages import STAGES, choices
+from .design.fixed import divide
+from .design.stages import STAGES, choices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

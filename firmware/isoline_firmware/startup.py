@@ -2,7 +2,7 @@
 
 import gc
 
-from .device import Device
+from .board.device import Device
 from .link.codec import CTRL_C
 from .link.server import Server
 from .viper import micropython

@@ -1,18 +1,20 @@
 """Clean an ECG on a MicroPython board or on this computer. See docs/python.md."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from isoline.errors import BoardError, InputError, IsolineError
+from isoline.moved import OldPaths
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
 from isoline_firmware.settings import Settings, SettingsError
 from isoline_firmware.version import __version__
 
 if TYPE_CHECKING:
     from isoline.api import Ecg, clean, read
+    from isoline.engine.stream import Cleaned, Cleaner
     from isoline.formats import Recording, open_recording
     from isoline.link.board import Board
-    from isoline.stream import Cleaned, Cleaner
 
 __all__ = [
     "CLIPPED",
@@ -35,10 +37,12 @@ __all__ = [
     "read",
 ]
 
+sys.meta_path.insert(0, OldPaths())
+
 # Imported on first use, so that `import isoline` and `isoline --help` do not wait for NumPy.
 _MODULES = {
     "Board": "link.board",
-    **dict.fromkeys(("Cleaned", "Cleaner"), "stream"),
+    **dict.fromkeys(("Cleaned", "Cleaner"), "engine.stream"),
     **dict.fromkeys(("Ecg", "clean", "read"), "api"),
     **dict.fromkeys(("Recording", "open_recording"), "formats"),
 }

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isoline.cleaning.pipeline import at_file_rate, through_chain
+from isoline.engine.samples import Floats, Samples
+from isoline.engine.stream import Cleaned
 from isoline.errors import InputError
 from isoline.formats import Recording, open_recording
 from isoline.formats.opening import check_rate
 from isoline.formats.source import WARNING, Trace
-from isoline.samples import Floats, Samples
-from isoline.stream import Cleaned
 from isoline_firmware.settings import Settings
 
 

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from isoline_firmware.acquisition import Acquisition
 from isoline_firmware.block import new_block
 from isoline_firmware.link import messages
+from isoline_firmware.live.acquisition import Acquisition
 from support.chips import Max30003Model
 from support.simulated import SimulatedHardware, Simulation
 

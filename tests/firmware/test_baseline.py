@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from isoline.metrics import rms
+from isoline.analysis.metrics import rms
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.chain import method
-from isoline.stream import clean_whole
-from isoline.twin import Twin
 from isoline_firmware.settings import Settings
 from support.checked import checked_kernel
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from isoline.bench.beats import compare
+from isoline.bench.quality.beats import compare
 from isoline.emulation.processor import Processor
-from isoline.noise import hum
+from isoline.engine.samples import Filtered, Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.beats import beats as reference_beats
-from isoline.samples import Filtered, Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.signals.noise import hum
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.kernels.beats import plan
 from isoline_firmware.settings import Settings

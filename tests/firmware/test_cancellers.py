@@ -4,14 +4,14 @@ import numpy as np
 import padasip
 import pytest
 
-from isoline import noise
-from isoline.bench.unanr import LEVELS_DB, PAPER, Case, paper_signal
-from isoline.datasets import RECORDS
-from isoline.metrics import ratio_db, snr_improvement_db
+from isoline.analysis.metrics import ratio_db, snr_improvement_db
+from isoline.bench.papers.unanr.experiment import LEVELS_DB, PAPER, Case, paper_signal
+from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.lms import lms
-from isoline.samples import Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.signals import noise
+from isoline.signals.datasets import RECORDS
 from isoline_firmware.kernels import unanr
 from isoline_firmware.settings import MAX_TAPS, Settings
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import iircomb, lfilter
 
-from isoline.metrics import ratio_db, rms
-from isoline.playback import float_reference
-from isoline.stream import clean_whole
+from isoline.analysis.metrics import ratio_db, rms
+from isoline.engine.stream import clean_whole
+from isoline.play.playback import float_reference
 from isoline_firmware.settings import Settings
 
 RATES = (125, 128, 200, 250, 256, 300, 360, 360.103, 500, 512, 750, 1000)

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isoline.toolchain.compile import FIRMWARE, viper_functions
-from isoline_firmware import block, fixed
-from isoline_firmware.chain import kernel_module
+from isoline_firmware import block
+from isoline_firmware.design import fixed
+from isoline_firmware.design.chain import kernel_module
 from isoline_firmware.settings import Settings, SettingsError
 
 KERNEL_FILES = sorted(path for path in (FIRMWARE / "kernels").glob("[!_]*.py"))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from isoline import noise
-from isoline.metrics import snr_improvement_db
-from isoline.stream import clean_whole
+from isoline.analysis.metrics import snr_improvement_db
+from isoline.engine.stream import clean_whole
+from isoline.signals import noise
 from isoline_firmware.block import CLIPPED, SETTLING
 from isoline_firmware.settings import Settings
 

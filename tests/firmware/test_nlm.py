@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from isoline import noise
-from isoline.metrics import rms, snr_improvement_db
+from isoline.analysis.metrics import rms, snr_improvement_db
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.nlm import nlm
 from isoline.reference.nonlocal_means import as_printed
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.signals import noise
 from isoline_firmware.block import CLIPPED, LEAD_OFF
 from isoline_firmware.kernels.nlm import plan
 from isoline_firmware.settings import Settings

@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 from scipy.fft import dct
 from scipy.signal import lfilter
 
-from isoline import noise
-from isoline.jit import compiled_kernel
-from isoline.metrics import ratio_db, rms, snr_improvement_db
+from isoline.analysis.metrics import ratio_db, rms, snr_improvement_db
+from isoline.engine.jit import compiled_kernel
 from isoline.reference import cslms, dct_lms, nlms
 from isoline.reference.chain import method
+from isoline.signals import noise
 from isoline_firmware import block
-from isoline_firmware.chain import plan_steps
+from isoline_firmware.design.chain import plan_steps
+from isoline_firmware.design.stages import find
 from isoline_firmware.settings import MAX_TAPS, Settings
-from isoline_firmware.stages import find
 from support.checked import checked_kernel
 
 FS = 360

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from isoline.bench import cycles
+from isoline.bench.speed import cycles
 from isoline_firmware.version import KERNELS
 from support.pinned import PINNED, sample_digest
 

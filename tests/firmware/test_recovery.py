@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from isoline.noise import hum
-from isoline.stream import clean_whole
+from isoline.engine.stream import clean_whole
+from isoline.signals.noise import hum
 from isoline_firmware.block import GAP, LEAD_OFF, SETTLING
 from isoline_firmware.settings import Settings
 

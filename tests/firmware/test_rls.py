@@ -4,12 +4,12 @@ import numpy as np
 import padasip
 import pytest
 
-from isoline import noise
-from isoline.metrics import ratio_db
+from isoline.analysis.metrics import ratio_db
+from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.rls import DELTA_MV2, lattice, rls
-from isoline.samples import Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.signals import noise
 from isoline_firmware.block import CLIPPED, GAP, HEADROOM, LEAD_OFF
 from isoline_firmware.settings import Settings
 from support.checked import checked_kernel

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from isoline_firmware import block as column
 from isoline_firmware.block import CLIPPED, FULL_SCALE, GAP, LEAD_OFF
-from isoline_firmware.front_ends.calibration import Calibration
-from isoline_firmware.sampling import ring as rings
-from isoline_firmware.standalone import Standalone, format_lines
+from isoline_firmware.board.front_ends.calibration import Calibration
+from isoline_firmware.board.sampling import ring as rings
+from isoline_firmware.live.standalone import Standalone, format_lines
 from support.simulated import SimulatedHardware, Simulation, Stream, pyb_for
 
 TIMER_PROFILES = ["esp32", "esp32-s3", "esp32-c3", "pyboard"]

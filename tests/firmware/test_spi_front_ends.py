@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
-from isoline_firmware.front_ends import WiringError
-from isoline_firmware.front_ends.ads1292r import Ads1292r
+from isoline_firmware.board.front_ends import WiringError
+from isoline_firmware.board.front_ends.ads1292r import Ads1292r
 from support.chips import Ads1292rModel, Max30003Model
 from support.simulated import SimulatedHardware, Simulation, Stream
 

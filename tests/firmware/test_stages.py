@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.analysis.metrics import rms, snr_improvement_db
 from isoline.emulation.processor import Processor
-from isoline.metrics import rms, snr_improvement_db
-from isoline.playback import float_reference
-from isoline.samples import Filtered, Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.engine.samples import Filtered, Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
+from isoline.play.playback import float_reference
 from isoline_firmware.block import FULL_SCALE, GAP, HEADROOM
 from isoline_firmware.settings import MAX_TAPS
 from support.checked import checked_kernel

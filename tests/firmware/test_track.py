@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt, iirnotch, resample_poly
 
-from isoline.metrics import ratio_db, rms
+from isoline.analysis.metrics import ratio_db, rms
+from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference.track import track
-from isoline.samples import Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
 from isoline_firmware.settings import Settings
 
 SECONDS = 15

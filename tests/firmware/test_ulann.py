@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
-from isoline import noise
-from isoline.bench.beats import Annotations
-from isoline.jit import compiled_kernel
-from isoline.metrics import ratio_db, snr_improvement_db
+from isoline.analysis.metrics import ratio_db, snr_improvement_db
+from isoline.bench.quality.beats import Annotations
+from isoline.engine.jit import compiled_kernel
+from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
+from isoline.engine.twin import Twin
 from isoline.reference import ulann as reference
-from isoline.samples import Samples
-from isoline.stream import clean_whole
-from isoline.twin import Twin
+from isoline.signals import noise
 from isoline_firmware import block as column
-from isoline_firmware.chain import Chain
+from isoline_firmware.design.chain import Chain
 from isoline_firmware.kernels import ulann
 from isoline_firmware.kernels.segments import segments_step
 from isoline_firmware.kernels.template import template_reach, template_step

@@ -2,8 +2,8 @@
 
 import pytest
 
-from isoline.emulation.launch import EMULATED, launched
 from isoline.link.board import Board
+from isoline.link.launch import EMULATED, launched
 from support.pico import require_pico
 
 PATIENCE_S = 60

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
+from isoline.engine.samples import Samples
 from isoline.link.payloads import pack_samples, unpack_filtered
-from isoline.samples import Samples
 from isoline_firmware.link import messages
 from isoline_firmware.settings import Settings
 

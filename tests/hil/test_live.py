@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 import serial
 
-from isoline.bench.live import measure_run, measure_stall
-from isoline.bench.patient_fit import fed_mv, fit_to_patient
-from isoline.emulation.launch import EMULATED
+from isoline.bench.speed.live import measure_run, measure_stall
+from isoline.bench.speed.patient_fit import fed_mv, fit_to_patient
+from isoline.engine.samples import Samples
+from isoline.engine.stream import Cleaned
 from isoline.errors import InputError
 from isoline.link.board import Board
+from isoline.link.launch import EMULATED
 from isoline.recording import Recorder
 from isoline.recording.replay import replay
-from isoline.samples import Samples
-from isoline.stream import Cleaned
 from isoline_firmware.block import GAP
 
 PATIENCE_S = 60

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from isoline import noise
-from isoline.samples import Samples
-from isoline.twin import Twin
+from isoline.engine.samples import Samples
+from isoline.engine.twin import Twin
+from isoline.signals import noise
 from isoline_firmware.settings import Settings
 from support.stages import assert_same, each_stage, eventful, settings_for
 

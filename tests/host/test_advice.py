@@ -1,6 +1,6 @@
 import pytest
 
-from isoline.advice import settings_warnings
+from isoline.engine.advice import settings_warnings
 from isoline_firmware.settings import Settings
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from isoline.bench.beats import (
+from isoline.bench.quality.beats import (
     HELD_OUT_RECORDS,
     TUNING_RECORDS,
     Annotations,
@@ -9,7 +9,7 @@ from isoline.bench.beats import (
     compare,
     score_beats,
 )
-from isoline.datasets import RECORDS
+from isoline.signals.datasets import RECORDS
 from support.command import isoline
 
 
@@ -47,7 +47,7 @@ def test_each_half_reaches_99_7_per_cent(datasets, records):
 
 
 def test_the_command_reports_both_halves(data_folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("isoline.bench.beats_tables.QUICK_RECORDS", ("100", "101"))
+    monkeypatch.setattr("isoline.bench.quality.beats_tables.QUICK_RECORDS", ("100", "101"))
     outcome = isoline(
         "bench", "beats", "--data", data_folder, "--quick", "--out", tmp_path, "--json"
     )

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from isoline.bench import cslms, cslms_paper, cslms_tables
-from isoline.bench.dct_lms import paper_trial
+from isoline.bench.papers.cslms import experiment as cslms
+from isoline.bench.papers.cslms import paper as cslms_paper
+from isoline.bench.papers.cslms import tables as cslms_tables
+from isoline.bench.papers.dct_lms.experiment import paper_trial
 from support.command import isoline
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from isoline.bench.nlm_white import Noisy, excerpt, in_integers, score, with_noise
-from isoline.datasets import RECORDS
+from isoline.bench.papers.nlm.white import Noisy, excerpt, in_integers, score, with_noise
+from isoline.signals.datasets import RECORDS
 from support.command import isoline
 from support.pqrst import lead, regular
 
@@ -22,7 +22,7 @@ def test_nlm_gains_6_db_and_keeps_95_per_cent_of_the_qrs(datasets):
 
 
 def test_the_command_puts_fixed_point_within_1_db_of_float(data_folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("isoline.bench.nlm.QUICK_RECORDS", ("103",))
+    monkeypatch.setattr("isoline.bench.papers.nlm.experiment.QUICK_RECORDS", ("103",))
     outcome = isoline("bench", "nlm", "--data", data_folder, "--quick", "--out", tmp_path, "--json")
     assert outcome.code == 0
     white, hum = outcome.json["white"], outcome.json["hum"]

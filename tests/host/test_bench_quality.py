@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
-from isoline.bench import quality_cleaners, quality_measures
-from isoline.bench.quality_scenes import make_scenes
-from isoline.bench.quality_targets import TARGETS
-from isoline.datasets import RECORDS
+from isoline.bench.quality import cleaners as quality_cleaners
+from isoline.bench.quality import measures as quality_measures
+from isoline.bench.quality.scenes import make_scenes
+from isoline.bench.quality.targets import TARGETS
+from isoline.signals.datasets import RECORDS
 from support.command import isoline
 
 BY_KEY = {target.key: target for target in TARGETS}
@@ -59,7 +60,7 @@ def test_the_gain_measured_is_the_filters(scenes):
 
 
 def test_the_command_runs_without_the_optional_peers(data_folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("isoline.bench.quality.QUICK_RECORDS", ("100",))
+    monkeypatch.setattr("isoline.bench.quality.table.QUICK_RECORDS", ("100",))
     monkeypatch.setattr(quality_cleaners, "installed_peers", lambda: ["scipy"])
     outcome = isoline("bench", "quality", "--data", data_folder, "--quick", "--out", tmp_path)
     assert outcome.code == 0

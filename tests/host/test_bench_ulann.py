@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from isoline import noise
-from isoline.bench.ulann_trial import FILTERS, run_trial
+from isoline.bench.papers.ulann.trial import FILTERS, run_trial
+from isoline.signals import noise
 from support.command import isoline
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from isoline.fidelity import filtered_noise_entropy, ncc, rmse
+from isoline.analysis.fidelity import filtered_noise_entropy, ncc, rmse
 
 TURN = 2 * np.pi * np.arange(100) / 100
 

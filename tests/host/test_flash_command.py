@@ -8,11 +8,11 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from isoline.emulation.endpoint import open_endpoint
-from isoline.emulation.launch import launched
+from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.flashing import flash, repl, self_test
-from isoline.resources import bundled
-from isoline.twin import Twin
+from isoline.link.launch import launched
+from isoline.system.resources import bundled
 from support.command import isoline
 from support.folder_board import FolderBoard, mpy_word
 
@@ -126,7 +126,7 @@ def test_the_self_test_fails_on_one_wrong_sample(monkeypatch):
             filtered.clean[700] += 1
             return filtered
 
-    monkeypatch.setattr("isoline.twin.Twin", OffByOne)
+    monkeypatch.setattr("isoline.engine.twin.Twin", OffByOne)
     with launched("virtual") as port, pytest.raises(BoardError, match=" 1 mismatches"):
         self_test.check_firmware(port)
 

@@ -9,11 +9,11 @@ import pytest
 import serial
 from scipy.signal import periodogram
 
-from isoline import noise
+from isoline.engine.samples import Samples
+from isoline.engine.twin import Twin
 from isoline.flashing.flash import flash
-from isoline.samples import Samples
-from isoline.twin import Twin
-from isoline_firmware.from_source import check_compiler
+from isoline.signals import noise
+from isoline_firmware.design.from_source import check_compiler
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
 from support.pico import mpremote, pico

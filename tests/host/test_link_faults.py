@@ -12,13 +12,13 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.engine.samples import Samples
+from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.link import board as board_module
 from isoline.link.board import Board
 from isoline.link.connection import RefusedError
 from isoline.link.payloads import pack_samples
-from isoline.samples import Samples
-from isoline.twin import Twin
 from isoline_firmware.link import messages
 from isoline_firmware.link.codec import Frame
 from isoline_firmware.settings import Settings

@@ -9,10 +9,10 @@ from unittest.mock import MagicMock
 import numpy as np
 import pytest
 
-from isoline.bench.patient_fit import fit_to_patient
+from isoline.bench.speed.patient_fit import fit_to_patient
+from isoline.engine.stream import Cleaned
 from isoline.errors import InputError
-from isoline.lsl import Outlet
-from isoline.stream import Cleaned
+from isoline.recording.lsl import Outlet
 from support.page import view_command
 
 FS = 360

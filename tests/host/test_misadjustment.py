@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from isoline.misadjustment import squared_error
+from isoline.analysis.misadjustment import squared_error
 
 ANGLE = 2 * np.pi * np.arange(1000) / 100
 

@@ -8,9 +8,9 @@ import pytest
 import wfdb
 from scipy.signal import lfilter
 
-from isoline.jit import compiled_kernel
+from isoline.engine.jit import compiled_kernel
 from isoline.link.board import Board
-from isoline.playback import Trial, play
+from isoline.play.playback import Trial, play
 from isoline_firmware.kernels import comb, unanr
 from isoline_firmware.settings import Settings
 from support.command import isoline

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import serial
 
-from isoline.emulation.launch import launched
+from isoline.link.launch import launched
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
 KINDS = {name: int(kind, 16) for kind, name in re.findall(r"^\| `(..)` \| (\w+) \|", PAGE, re.M)}

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import wfdb
 
-from isoline.bench.patient_fit import fit_to_patient
-from isoline.emulation.launch import launched
+from isoline.bench.speed.patient_fit import fit_to_patient
+from isoline.engine.stream import Cleaned
+from isoline.link.launch import launched
 from isoline.recording.replay import replay
-from isoline.stream import Cleaned
 from support.command import isoline
 
 PATIENCE_S = 120

@@ -11,14 +11,14 @@ import pandas as pd
 import pytest
 import wfdb
 
+from isoline.engine.samples import Samples
+from isoline.engine.stream import Aligner, Cleaned
+from isoline.engine.twin import Twin
 from isoline.errors import InputError, IsolineError
 from isoline.link.live import Update, shifted
 from isoline.recording import Recorder, growing
 from isoline.recording.monitor import Monitor
 from isoline.recording.replay import replay
-from isoline.samples import Samples
-from isoline.stream import Aligner, Cleaned
-from isoline.twin import Twin
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
 

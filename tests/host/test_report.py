@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from isoline.checks import Check
+from isoline.engine.stream import Cleaned
+from isoline.play.checks import Check
 from isoline.report import ReportBuilder
 from isoline.report.summary import Summary
-from isoline.stream import Cleaned
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
 from support.pulses import pulses

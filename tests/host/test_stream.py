@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.engine.stream import Cleaned, Cleaner, clean_whole
 from isoline.errors import InputError
-from isoline.stream import Cleaned, Cleaner, clean_whole
 from isoline_firmware.block import SETTLING
 from isoline_firmware.settings import Settings
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import find_peaks
 
 from isoline.formats import open_recording
-from isoline.synth import Wave, correlated, fourier_ecg, synthesize
+from isoline.signals.synth import Wave, correlated, fourier_ecg, synthesize
 from support.command import isoline
 
 # The paper's Table I: amplitude in mV, duration and centre in seconds.

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isoline.bench.view_file import repeated_example
-from isoline.bench.view_live import latencies
-from isoline.stream import Cleaned, clean_whole
+from isoline.bench.speed.view_file import repeated_example
+from isoline.bench.speed.view_live import latencies
+from isoline.engine.stream import Cleaned, clean_whole
 from isoline.view.file_source import FileSource
 from isoline.view.frames import Look, make_frame
 from isoline.view.history import History

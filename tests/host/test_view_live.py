@@ -11,9 +11,9 @@ import wfdb
 from PIL import Image
 from sleepecg import detect_heartbeats
 
-from isoline.bench.patient_fit import fit_to_patient
+from isoline.bench.speed.patient_fit import fit_to_patient
 from isoline.emulation import patient
-from isoline.emulation.launch import launched
+from isoline.link.launch import launched
 from support.page import opened, painted, required_browser, until, view_command
 
 FS = 360

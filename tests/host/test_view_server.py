@@ -6,7 +6,7 @@ import aiohttp
 import psutil
 import pytest
 
-from isoline.bench.view_file import repeated_example
+from isoline.bench.speed.view_file import repeated_example
 from isoline.view.file_source import FileSource
 from isoline.view.server import serving
 from support.command import isoline

@@ -13,8 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from isoline.resources import cache_folder
-from isoline_firmware.chain import kernel_module
+from isoline.system.resources import cache_folder
+from isoline_firmware.design.chain import kernel_module
 
 # A check notes the line of the first fault, which compiles far sooner than raising would.
 PRELUDE = """

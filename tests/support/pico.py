@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from isoline.emulation.launch import launched
 from isoline.emulation.pico.board import prepare
 from isoline.emulation.pico.parts import MissingPartError
+from isoline.link.launch import launched
 
 
 @cache

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from isoline.example import example_ecg
-from isoline.samples import Samples
-from isoline.twin import Twin
-from isoline_firmware.stages import STAGES
+from isoline.engine.samples import Samples
+from isoline.engine.twin import Twin
+from isoline.signals.example import example_ecg
+from isoline_firmware.design.stages import STAGES
 from support.stages import settings_for
 
 PINNED = Path(__file__).parent.parent / "firmware" / "pinned.json"

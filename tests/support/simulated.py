@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from isoline.profiles import load_profile
+from isoline.boards.profiles import load_profile
 from isoline_firmware import block as column
-from isoline_firmware import clock
-from isoline_firmware.hardware import Hardware
+from isoline_firmware.board import clock
+from isoline_firmware.board.hardware import Hardware
 from isoline_firmware.link.messages import MAX_ROWS
-from isoline_firmware.live import Live
+from isoline_firmware.live.stream import Live
 
 SCHEDULER_SLOTS = 8
 _START_US = (1 << 30) - 1_500_000  # so that ticks_us wraps during every test

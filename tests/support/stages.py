@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from isoline import noise
-from isoline.samples import Samples
+from isoline.engine.samples import Samples
+from isoline.signals import noise
+from isoline_firmware.design.stages import STAGES
 from isoline_firmware.settings import Settings
-from isoline_firmware.stages import STAGES
 
 
 def each_stage(keep=lambda stage: True):

@@ -10,9 +10,9 @@ under 0.9 · 25,000 · rate² / cell < 2^31. Levels are µV modulo 2^24: steps m
 and only the difference of two levels is used.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .median import median_step
 

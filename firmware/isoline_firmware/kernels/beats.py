@@ -17,8 +17,8 @@ does not. Clipped samples count, since a front-end often clips a tall R wave.
 Scaling: heights are mean microvolts under 2^20. The running means are Q3, and so under 2^23.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .heart_rate import rate_step
 from .qrs_envelope import envelope_step

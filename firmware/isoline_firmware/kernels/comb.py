@@ -9,9 +9,9 @@ cascade of notches as wide as the teeth stands in.
 Scaling: y is Q13 µV and under 2.2 times the headroom, g is Q14 and (1 − a)/N is Q17.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .notches import notch_step, visible_at
 

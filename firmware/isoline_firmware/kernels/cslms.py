@@ -8,9 +8,9 @@ Scaling: as in nlms.py, with δx and δe saturated at the headroom. No weight mo
 δe / 2√p, which is under 2^30.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .nlms import split_step
 

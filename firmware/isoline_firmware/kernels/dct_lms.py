@@ -12,9 +12,9 @@ spans 37 bits, so it is a mantissa under 2^20 with an exponent. The update is th
 but may exceed the weights' whole range, and is then cut to it.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .nlms import split_step
 

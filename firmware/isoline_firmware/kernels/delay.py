@@ -1,7 +1,7 @@
 """Holds the primary back, so that a reference which lags it still falls within the taps."""
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

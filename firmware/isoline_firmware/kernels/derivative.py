@@ -8,9 +8,9 @@ y goes to SCRATCH_A.
 Scaling: y is Q10 µV, saturated at 8,191 µV, so a full-scale step stays under 2^31. 1 − p is Q20.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

@@ -9,9 +9,9 @@ Scaling: the difference is limited to ±23 mV and filtered as Q2 µV, with Q10 c
 notches together amplify no input more than six times, which keeps each sum under 2^31.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _ROW_BYTES = const(40)

@@ -6,9 +6,9 @@ A beat may hide in a gap, so the interval across one is left out.
 Scaling: 600 times the rate is under 2^20, and eight intervals last under 2^16 samples.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _FLAGS = const(2)

@@ -9,9 +9,9 @@ the weights are clamped to ±16, and μ·e is limited so that none moves by more
 The fraction that μ·e loses is carried to the next sample.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

@@ -8,8 +8,8 @@ step and SCRATCH_C how many earlier samples it also applies to. The start of a s
 Scaling: µV throughout. A cell sums at most 20 samples of 2^19.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

@@ -13,11 +13,11 @@ table of eight to an octave. Each product with a 14-bit difference loses four bi
 the 5,657 that the full search has at most is under 2^31.
 """
 
-from .. import fixed
-from ..chain import plan_steps
+from ..design import fixed
+from ..design.chain import plan_steps
+from ..design.stages import find
+from ..design.step import Step
 from ..settings import Settings
-from ..stages import find
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .nlm_guide import guide_delay, guide_step
 from .nlm_turns import turn_lead, turns_step

@@ -12,9 +12,9 @@ Scaling: the level is Q10 µV, under 2^29, and drags along so that the detail st
 The median is Q10 and stops where σ is 500 µV, so SCRATCH_B is under 2^24.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .ring import ring_size
 

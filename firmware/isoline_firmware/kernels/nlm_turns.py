@@ -7,8 +7,8 @@ in a queue; a beat found too late takes its turn at once.
 Scaling: the clock counts modulo 2^24, and an interval saturates at 2^16 samples.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _BEAT = const(4)

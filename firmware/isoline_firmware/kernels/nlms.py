@@ -8,9 +8,9 @@ exponents become the update's shift. The quotient is under 2^15 unless the sum i
 so is x: no weight moves by more than e / 2√ψ, which is under 2^29.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

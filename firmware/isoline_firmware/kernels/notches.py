@@ -10,9 +10,9 @@ halves of ten bits so that each product stays under 2^30. k is Q15, under 1/16, 
 The nine bits that y loses are fed back, or the poles would amplify them to microvolts.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _FLAGS = const(2)

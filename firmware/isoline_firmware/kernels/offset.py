@@ -6,8 +6,8 @@ the headroom again within half a second is a swing, not an offset: it saturates 
 A gap repeats the last value.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

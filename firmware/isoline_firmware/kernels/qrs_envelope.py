@@ -17,9 +17,9 @@ Scaling: a difference saturates at 2^14 µV and the three sums are at most 20, 1
 The leaky sum times its Q12 leak is under 2^27.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .ring import ring_size
 

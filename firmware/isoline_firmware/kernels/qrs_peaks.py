@@ -10,8 +10,8 @@ otherwise zero, and the lowest envelope since the peak in SCRATCH_B. Both are me
 Scaling: the envelope is under 2^27, and two bands together under 2^21.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .qrs_envelope import band_delay_halves, envelope_width
 

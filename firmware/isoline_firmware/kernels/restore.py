@@ -1,7 +1,7 @@
 """Puts back the offset that was taken out for headroom."""
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

@@ -19,8 +19,8 @@ E is a mantissa in [2^27, 2^29) times 4^scale, and g is Q30 over 2^scale. As (γ
 under 2^16.5, and w + g·e stays under 2^31.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

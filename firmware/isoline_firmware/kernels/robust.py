@@ -14,8 +14,8 @@ limited to ±16 mV so that the divisor is under 2^31. μ is Q14. Σg and Σ|g|²
 512 samples; the latter is estimated from the newest tap alone.
 """
 
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .guide import guide_step
 

@@ -10,9 +10,9 @@ Scaling: the difference is saturated at 2^15 and the mixer is Q7, so 101 samples
 2^29. Phases have 28 bits to a turn and a frame's angle 12. Trust is Q10.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .track_design import candidates, phase_step, write_cosines
 

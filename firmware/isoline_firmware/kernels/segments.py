@@ -5,7 +5,7 @@ that is found too late is cut short at the front. An unusable sample closes ever
 has left the template's memory.
 """
 
-from ..step import Step
+from ..design.step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _FLAGS = const(2)

@@ -11,9 +11,9 @@ Scaling: the input is saturated at ±8,191 µV. Coefficients are Q16, and their 
 less than 3. The template is Q4 µV.
 """
 
-from .. import fixed
+from ..design import fixed
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SCRATCH_A = const(7)

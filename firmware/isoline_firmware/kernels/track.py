@@ -15,9 +15,9 @@ at 2^16, and LMS gains are under 2^10. The slip is Q12 radians and saturates at 
 Q6, and is dropped before it passes twice the leeway (2^23).
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from . import track_design as design
 from .search import search_step

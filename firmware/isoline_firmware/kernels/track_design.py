@@ -2,8 +2,8 @@
 
 from array import array
 
-from .. import fixed
-from ..fixed import BITS, ONE, PI, divide
+from ..design import fixed
+from ..design.fixed import BITS, ONE, PI, divide
 from ..settings import Settings
 
 HARMONICS = (2, 3, 5)

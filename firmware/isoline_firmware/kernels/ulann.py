@@ -14,10 +14,10 @@ under 2^31 for 31 taps. d, s and their difference are Q4 µV, the last saturated
 differences have 21 bits, and are multiplied in two parts.
 """
 
-from ..chain import plan_steps
+from ..design.chain import plan_steps
+from ..design.stages import find
+from ..design.step import Step
 from ..settings import Settings
-from ..stages import find
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 from .derivative import derivative_step
 from .notches import notch_step, visible_at

@@ -13,9 +13,9 @@ Scaling: weights as in lms.py; an update moves one by at most 0.36. x′ and e a
 ±23 mV and powers are in 16 µV², so that the divisor is under 2^31. μ is Q15.
 """
 
-from ..fixed import divide
+from ..design.fixed import divide
+from ..design.step import Step
 from ..settings import Settings
-from ..step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)

@@ -1,11 +1,11 @@
 """Gathers bytes into frames, and tells a real Ctrl-C from line noise."""
 
-from ..clock import ticks_diff, ticks_ms
+from ..board.clock import ticks_diff, ticks_ms
 from .codec import CR, CTRL_C, END, MAX_WIRE, Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..device import Device
+    from ..board.device import Device
 
 NOTHING = 0
 WHOLE = 1

@@ -4,7 +4,7 @@ import gc
 import json
 
 from ..block import new_block
-from ..loading import design, forget, load
+from ..loading import design, forget_since, load, loaded
 from ..version import KERNELS, PROTOCOL, __version__
 from ..viper import const
 from . import messages
@@ -16,14 +16,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..device import Device
+    from ..board.device import Device
     from ..loading import Filters
 
 STANDALONE_FILE = "isoline_standalone.json"
 
 _IDLE_WAIT_MS = const(50)
 _MAX_ERROR_BYTES = const(200)
-_LIVE_CODE = ("acquisition", "hardware", "live", "standalone", "sampling", "front_ends")
 
 
 class Server:
@@ -44,6 +43,7 @@ class Server:
         self.filters: Filters | None = None
         self.saved = device.load(STANDALONE_FILE)
         self._acquisition: Any = None
+        self._own_code = loaded()
         self._damaged = 0
         self._heap_mark = self._allocated = 0
 
@@ -119,7 +119,9 @@ class Server:
             return self._hello()
         if kind == messages.CONFIGURE:
             gc.collect()
-            filters = self.filters = design("building", "build", self.device, self.get_json())
+            filters = self.filters = design(
+                "design.building", "build", self.device, self.get_json()
+            )
             return self.put_json(filters.facts)
         return 0 if kind == messages.STOP else self._live_code().answer(kind)
 
@@ -135,7 +137,7 @@ class Server:
 
     def _live_code(self) -> "Any":
         if not self._acquisition:
-            self._acquisition = load("acquisition").Acquisition(self)
+            self._acquisition = load("live.acquisition").Acquisition(self)
         return self._acquisition
 
     def _stop(self) -> None:
@@ -145,7 +147,7 @@ class Server:
             self._acquisition.stop()
             if not self.saved:
                 self._acquisition = None
-                forget(_LIVE_CODE)
+                forget_since(self._own_code)
 
     def _hello(self) -> int:
         self._damaged = 0

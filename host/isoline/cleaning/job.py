@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from isoline.advice import settings_warnings
 from isoline.cleaning.pipeline import Changes, at_file_rate, through_chain
 from isoline.cleaning.tally import Tally
+from isoline.engine.advice import settings_warnings
+from isoline.engine.stream import Cleaned
 from isoline.errors import InputError
 from isoline.formats import Recording, open_recording
 from isoline.formats.sidecar import read_sidecar, sidecar_path, write_sidecar
@@ -17,10 +18,9 @@ from isoline.formats.source import WARNING
 from isoline.formats.write_csv import write_beats
 from isoline.formats.writer import Description
 from isoline.formats.writers import writer_for
-from isoline.outputs import check_writable, staged
 from isoline.recording.replay import saved_changes
-from isoline.stream import Cleaned
-from isoline_firmware.chain import plan_chain
+from isoline.system.outputs import check_writable, staged
+from isoline_firmware.design.chain import plan_chain
 from isoline_firmware.settings import Settings, SettingsError
 from isoline_firmware.version import KERNELS
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from isoline.engine.samples import Floats
+from isoline.engine.stream import Cleaned
 from isoline.formats import Recording
 from isoline.formats.resample import Resampler
 from isoline.recording.replay import ChangingCleaner
-from isoline.samples import Floats
-from isoline.stream import Cleaned
 from isoline_firmware.block import GAP
 from isoline_firmware.settings import Settings
 

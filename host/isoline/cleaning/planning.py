@@ -9,7 +9,7 @@ from isoline.cleaning.job import Job
 from isoline.errors import InputError
 from isoline.formats.channels import find_channel, leads, signals
 from isoline.formats.locating import open_source, recordings_in
-from isoline.outputs import fresh_folder
+from isoline.system.outputs import fresh_folder
 
 EXTENSIONS = {"csv": ".csv", "wfdb": ".hea", "edf": ".edf"}
 _LONGEST_NAME = 100

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from isoline.engine.samples import Indices
+from isoline.engine.stream import Cleaned
 from isoline.recording.runs import Runs
-from isoline.samples import Indices
-from isoline.stream import Cleaned
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import click
 
-from isoline.advice import settings_warnings
-from isoline.checks import Check
 from isoline.cli.console import note, plain, print_json, progress_bar, warn
+from isoline.engine.advice import settings_warnings
 from isoline.errors import BoardError, InputError
 from isoline.link.board import Board
-from isoline.outputs import check_writable
-from isoline.playback import Playback, Trial, play
-from isoline.playback_files import FILES, PICTURE, SIGNALS, save_playback
+from isoline.play.checks import Check
+from isoline.play.files import FILES, PICTURE, SIGNALS, save_playback
+from isoline.play.playback import Playback, Trial, play
+from isoline.system.outputs import check_writable
 from isoline_firmware.block import CLIPPED
 
 _MARKS = {True: ("PASS", "green"), False: ("FAIL", "red"), None: ("    ", None)}

@@ -7,7 +7,7 @@ from isoline.cli.console import print_json
 from isoline.cli.options import json_option
 
 if TYPE_CHECKING:
-    from isoline.profiles import Profile
+    from isoline.boards.profiles import Profile
 
 
 def _print_columns(*rows: tuple[str, ...]) -> None:
@@ -34,8 +34,8 @@ def command(name: str | None, as_json: bool) -> None:
 
     With a profile's NAME or TOML file: check it, and show its wiring.
     """
+    from isoline.boards.profiles import bundled_profiles, load_profile
     from isoline.flashing.ports import usb_ports
-    from isoline.profiles import bundled_profiles, load_profile
 
     if name:
         profile = load_profile(name)

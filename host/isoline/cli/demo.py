@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from isoline.cli.options import chain_options, force_option, json_option, seed_option, typed_command
-from isoline.outputs import fresh_folder
+from isoline.system.outputs import fresh_folder
 from isoline_firmware.settings import Settings
 
 _SNR_DB = 5.0
@@ -36,9 +36,9 @@ def command(
     comb and UNANR.
     """
     from isoline.cli._playing import Destination, run_trial
-    from isoline.example import NAME, example_ecg
-    from isoline.noise import white
-    from isoline.playback import Trial
+    from isoline.play.playback import Trial
+    from isoline.signals.example import NAME, example_ecg
+    from isoline.signals.noise import white
 
     folder = out or fresh_folder("demo", force)
     destination = Destination(folder, folder / "report.html", as_json)

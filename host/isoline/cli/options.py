@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from isoline_firmware import settings
-from isoline_firmware.stages import choices
+from isoline_firmware.design.stages import choices
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

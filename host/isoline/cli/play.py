@@ -7,12 +7,12 @@ from isoline.cli.input_options import announce, input_options
 from isoline.cli.noise_options import NoiseChoice, noise_options
 from isoline.cli.options import chain_options, force_option, json_option, typed_command
 from isoline.errors import InputError
-from isoline.outputs import fresh_folder
+from isoline.system.outputs import fresh_folder
 from isoline_firmware.settings import Settings
 
 if TYPE_CHECKING:
     from isoline.formats import Recording
-    from isoline.playback import Trial
+    from isoline.play.playback import Trial
 
 _MAX_SAMPLES = 4_000_000  # everything that is played is held in memory
 
@@ -22,9 +22,9 @@ def _trial(
 ) -> "Trial":
     import numpy as np
 
-    from isoline import noise
-    from isoline.datasets import Datasets
-    from isoline.playback import Trial
+    from isoline.play.playback import Trial
+    from isoline.signals import noise
+    from isoline.signals.datasets import Datasets
 
     fs = recording.fs
     kinds = choice.kinds

@@ -11,12 +11,12 @@ from isoline.cli.console import note, print_json, warn
 from isoline.cli.live_options import live_options
 from isoline.cli.options import chain_options, force_option, json_option
 from isoline.errors import BoardError, InputError
-from isoline.outputs import check_writable, fresh_folder
+from isoline.system.outputs import check_writable, fresh_folder
 
 if TYPE_CHECKING:
+    from isoline.engine.stream import Cleaned
     from isoline.link.live import LiveStream
     from isoline.recording import Recorder
-    from isoline.stream import Cleaned
 
 _LSL_NAME = "Isoline"
 _LOG_EVERY_S = 5  # where stderr is no terminal
@@ -115,7 +115,7 @@ def command(
     With no board at hand, try `isoline record --port virtual --seconds 10`.
     """
     # Everything slow is imported first: once the stream runs, the board waits only two seconds.
-    from isoline.advice import settings_warnings
+    from isoline.engine.advice import settings_warnings
     from isoline.link.board import Board
     from isoline.recording import Recorder, recording_files
 
@@ -127,7 +127,7 @@ def command(
     if report:
         from isoline.report import ReportBuilder
     if lsl:
-        from isoline.lsl import Outlet
+        from isoline.recording.lsl import Outlet
 
         outlet = Outlet(_LSL_NAME, fs=0)
 

@@ -42,8 +42,8 @@ def command(
     """
     if action != "save" and (rate is not None or reference or plot or chain):
         raise InputError(f"`standalone {action}` takes no settings: leave them out, or use `save`")
-    from isoline.emulation.launch import EMULATED
     from isoline.link.board import Board
+    from isoline.link.launch import EMULATED
 
     with Board(port) as board:
         if action == "save":

@@ -6,7 +6,7 @@ import click
 
 from isoline.cli.console import note, print_json
 from isoline.cli.options import force_option, json_option
-from isoline.rhythms import RHYTHMS
+from isoline.signals.rhythms import RHYTHMS
 
 _USUAL_RATES = ", ".join(f"{name} {rhythm.heart_rate:g}" for name, rhythm in RHYTHMS.items())
 
@@ -33,8 +33,8 @@ _USUAL_RATES = ", ".join(f"{name} {rhythm.heart_rate:g}" for name, rhythm in RHY
 @json_option
 def command(out: Path, force: bool, as_json: bool, **parameters: Any) -> None:
     """Make a synthetic ECG with wander, a reference for it, and the clean truth."""
-    from isoline.synth import synthesize
-    from isoline.synth_files import CHANNELS, save
+    from isoline.formats.synth_files import CHANNELS, save
+    from isoline.signals.synth import synthesize
 
     made = synthesize(**parameters)
     parameters |= {"heart_rate": made.heart_rate, "samples": len(made.truth)}

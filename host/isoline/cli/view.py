@@ -19,7 +19,7 @@ _POLL_S = 0.2
 def _show(source: "Source", http_port: int, open_browser: bool) -> None:
     import webbrowser
 
-    from isoline.advice import settings_warnings
+    from isoline.engine.advice import settings_warnings
     from isoline.view.server import serving
 
     with source, serving(source, http_port) as address:
@@ -93,8 +93,8 @@ def command(
         return
     _refuse(reading, "a file")
 
+    from isoline.boards.profiles import bundled_profiles
     from isoline.flashing.ports import find_board
-    from isoline.profiles import bundled_profiles
     from isoline.view.board_source import BoardSource
 
     board = BoardSource(

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from isoline.example import example_ecg
-from isoline.outputs import staged
-from isoline.resources import cache_folder
+from isoline.signals.example import example_ecg
+from isoline.system.outputs import staged
+from isoline.system.resources import cache_folder
 
 RATE = 2880  # Hz: high enough that straight lines between rows keep the hum's harmonics
 SUPPLY_V = 3.3

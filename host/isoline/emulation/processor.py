@@ -17,7 +17,7 @@ from unicorn import arm_const, riscv_const
 from isoline.errors import IsolineError
 from isoline.toolchain.compile import FIRMWARE, built_source, compile_source, viper_functions
 from isoline.toolchain.mpy import viper_code
-from isoline_firmware.step import Step
+from isoline_firmware.design.step import Step
 
 CODE, CODE_BYTES = 0x1000_0000, 1 << 20
 _RUNTIME = 0x1100_0000

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 from isoline.emulation.endpoint import Endpoint
 from isoline.emulation.processor import Processor
 from isoline.emulation.virtual_hardware import VirtualHardware
-from isoline_firmware.clock import ticks_us
-from isoline_firmware.device import Device
+from isoline_firmware.board.clock import ticks_us
+from isoline_firmware.board.device import Device
+from isoline_firmware.design.step import Step
 from isoline_firmware.link.codec import CTRL_C, END
 from isoline_firmware.link.server import Server
-from isoline_firmware.step import Step
 
 _CTRL_D = b"\x04"
 _PROMPT = b"\r\nThe virtual board has no Python prompt. Ctrl-D starts the firmware again.\r\n>>> "

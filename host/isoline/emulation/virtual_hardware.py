@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from isoline.emulation import patient
-from isoline_firmware.device import Device
-from isoline_firmware.hardware import Hardware
-from isoline_firmware.sampling.ring import put, put_gap
-from isoline_firmware.sampling.sampler import Sampler
+from isoline_firmware.board.device import Device
+from isoline_firmware.board.hardware import Hardware
+from isoline_firmware.board.sampling.ring import put, put_gap
+from isoline_firmware.board.sampling.sampler import Sampler
 
 _OVERSAMPLING = 32  # as on a Pico
 
@@ -61,7 +61,7 @@ class VirtualHardware(Hardware):
     """Wired as a Pico with an AD8232."""
 
     def __init__(self, device: Device) -> None:
-        from isoline.profiles import load_profile
+        from isoline.boards.profiles import load_profile
 
         super().__init__(device, load_profile("pico").board_config("ad8232"), Machine)
 

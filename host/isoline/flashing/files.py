@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from isoline.boards.profiles import CONFIG_FILE
 from isoline.errors import BoardError, InputError
 from isoline.flashing.repl import Repl
-from isoline.profiles import CONFIG_FILE
-from isoline.resources import bundled
+from isoline.system.resources import bundled
 from isoline_firmware.link.server import STANDALONE_FILE
 
 PACKAGE = "isoline_firmware"

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from isoline.emulation.launch import launched
+from isoline.boards.profiles import Profile, bundled_profiles, load_profile
 from isoline.errors import BoardError, InputError, IsolineError
 from isoline.flashing import files, self_test
 from isoline.flashing.interpreter import Interpreter
 from isoline.flashing.ports import find_board, install_advice, profiles_on
 from isoline.flashing.repl import NoPromptError, Repl, open_repl
-from isoline.profiles import Profile, bundled_profiles, load_profile
+from isoline.link.launch import launched
 from isoline.toolchain.compile import compile_firmware
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from serial.tools import list_ports
 
+from isoline.boards.profiles import Profile
 from isoline.errors import InputError
-from isoline.profiles import Profile
 
 
 @dataclass(frozen=True)

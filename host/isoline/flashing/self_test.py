@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from isoline.engine.samples import Filtered, Samples
 from isoline.errors import BoardError
-from isoline.example import example_ecg
 from isoline.flashing.repl import Repl
 from isoline.link.board import Board
-from isoline.samples import Filtered, Samples
+from isoline.signals.example import example_ecg
 from isoline_firmware.settings import Settings
 
 _SECONDS = 4
@@ -19,8 +19,8 @@ _PATIENCE_S = 30.0  # boot.py runs first
 def _compare(port: str, on_board: Callable[[Settings, Samples], Filtered]) -> int:
     """Put a real ECG with noise and hum through the default chain; return how many samples."""
     # SciPy and numba take seconds to import, which a flash that is refused should not wait for.
-    from isoline import noise
-    from isoline.twin import Twin
+    from isoline.engine.twin import Twin
+    from isoline.signals import noise
 
     signal, fs = example_ecg()
     signal = signal[: round(_SECONDS * fs)]

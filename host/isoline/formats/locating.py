@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from isoline.errors import InputError
-from isoline.formats.physionet import fetch, files_named_in, is_record_name
 from isoline.formats.source import Source
+from isoline.signals.physionet import fetch, files_named_in, is_record_name
 
 _TEXT = ("text.table", "TextSource")
 _READERS = {

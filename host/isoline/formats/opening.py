@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from fractions import Fraction
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.channels import find_channel, is_own_output, leads, own_channel
 from isoline.formats.locating import open_source
@@ -19,7 +20,6 @@ from isoline.formats.scaling import (
 )
 from isoline.formats.sidecar import Sidecar, read_sidecar, sidecar_path
 from isoline.formats.source import Channel, Source, Trace
-from isoline.samples import Floats
 
 _BELIEVABLE_HZ = (50, 200_000)
 _TYPICAL_HZ = 500

@@ -12,12 +12,12 @@ from typing import Any
 import edfio
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.channels import is_own_output
 from isoline.formats.source import CHUNK, Channel, Source, Trace, gap, spans
 from isoline.formats.text.decoding import encoding_of
 from isoline.formats.write_edf import GAP_TEXT, PADDING_TEXT
-from isoline.samples import Floats
 
 _BLOCK = 256  # bytes: the fixed header, and each signal's share of the rest
 _HEADER_SIZE = slice(184, 192)

@@ -8,9 +8,9 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib.format import open_memmap
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.source import MOST_UNNAMED, NOT_A_RECORDING, Channel, Source, Trace, spans
-from isoline.samples import Floats
 
 _EXAMINED = 1000
 

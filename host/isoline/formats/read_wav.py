@@ -7,9 +7,9 @@ from pathlib import Path
 
 import soundfile
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.source import CHUNK, Channel, Source, Trace
-from isoline.samples import Floats
 
 _SHORT_DATA = re.compile(r"^data : (\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNKNOWN_SIZE = 0x7FFF0000  # and above: what a recorder writes when it cannot seek back

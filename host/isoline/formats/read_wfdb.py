@@ -8,11 +8,11 @@ from pathlib import Path
 import wfdb
 from wfdb.io._signal import BYTES_PER_SAMPLE
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.source import CHUNK, Channel, Source, Trace, gap, spans
 from isoline.formats.text.decoding import decode
 from isoline.formats.units import millivolts_per
-from isoline.samples import Floats
 
 _DIFFERENCES = "8"  # a format that can only be read from its start
 _NO_FILE = "~"

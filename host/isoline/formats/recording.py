@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.resample import ratio_for_chain, resampled
 from isoline.formats.sidecar import Sidecar
 from isoline.formats.source import CHUNK, Trace
-from isoline.samples import Floats
 
 
 @dataclass(frozen=True)

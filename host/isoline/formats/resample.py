@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.formats.source import CHUNK, Trace, regroup, spans
-from isoline.samples import Floats
 from isoline_firmware.settings import MAX_RATE, MIN_RATE
 
 _REACH = 16  # the filter's half-length, in samples of the slower rate

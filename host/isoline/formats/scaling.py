@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.source import LARGEST_MV, Channel, Trace
 from isoline.formats.units import COUNTS, FRONT_ENDS, millivolts_per, unit_named
-from isoline.samples import Floats
 
 _WINDOW_S = 2  # holds a beat at any heart rate
 _BELIEVABLE_MV = (0.02, 100.0)  # a stated unit is doubted only when it is about 1,000 times out

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from isoline.samples import Floats
+from isoline.engine.samples import Floats
 
 CHUNK = 1 << 17  # samples of one channel in memory at a time
 LARGEST_MV = 2e6  # what 32 bits of microvolts hold

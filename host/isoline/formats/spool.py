@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 
-from isoline.samples import Floats
+from isoline.engine.samples import Floats
 
 _IN_MEMORY = 1 << 21  # bytes
 _WIDTH = np.dtype(np.float64).itemsize

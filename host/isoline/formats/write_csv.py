@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from isoline.engine.samples import Floats, Indices
 from isoline.formats.writer import Description, Writer
-from isoline.samples import Floats, Indices
 
 _TIME_DECIMALS = 6
 _MV_DECIMALS = 3

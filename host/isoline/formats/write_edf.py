@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.samples import Floats, Indices
 from isoline.formats.source import CHUNK, spans
 from isoline.formats.spool import Spool
 from isoline.formats.writer import SIGNAL_NAMES, Description, Writer, printable
-from isoline.samples import Floats, Indices
 
 BEAT_TEXT, GAP_TEXT, PADDING_TEXT = "Beat", "Gap", "Padding"
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.samples import Floats, Indices
 from isoline.formats.sidecar import FORMAT_VERSION
 from isoline.formats.writer import SIGNAL_NAMES, Description, Writer, printable
 from isoline.recording.layouts import MISSING, WfdbLayout
-from isoline.samples import Floats, Indices
 
 _NO_ANNOTATIONS = b"\0\0"
 _LONGEST_COMMENT = 80

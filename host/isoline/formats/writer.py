@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from isoline.samples import Floats, Indices
+from isoline.engine.samples import Floats, Indices
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
 

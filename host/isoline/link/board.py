@@ -6,14 +6,14 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from isoline.emulation.launch import EMULATED
+from isoline.engine.stream import Cleaned, clean_whole
 from isoline.errors import BoardError, InputError
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import Connection, RefusedError, SilentBoardError
+from isoline.link.launch import EMULATED
 from isoline.link.live import LiveStream, ask, chain_options
 from isoline.link.payloads import pack_json
 from isoline.link.port import open_port
-from isoline.stream import Cleaned, clean_whole
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
 from isoline_firmware.version import KERNELS

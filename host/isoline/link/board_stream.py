@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from isoline.engine.samples import Filtered, Samples
 from isoline.link.payloads import pack_samples, unpack_filtered
-from isoline.samples import Filtered, Samples
 from isoline_firmware.link import messages
 from isoline_firmware.link.packing import SAMPLE_BYTES
 from isoline_firmware.settings import Settings

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
+from isoline.engine.samples import Samples
+from isoline.engine.stream import Aligner, Cleaned
 from isoline.errors import BoardError, InputError
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import RefusedError
 from isoline.link.payloads import pack_json, unpack_read
-from isoline.samples import Samples
-from isoline.stream import Aligner, Cleaned
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isoline.samples import Filtered, Samples
+from isoline.engine.samples import Filtered, Samples
 from isoline_firmware import block as column
 from isoline_firmware.link import packing
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import serial
 
-from isoline.emulation.launch import EMULATED, launched
 from isoline.errors import InputError
+from isoline.link.launch import EMULATED, launched
 
 BAUD_RATE = 115_200
 _READ_WAIT_S = 0.02

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from isoline.engine.samples import Indices
 from isoline.errors import InputError
 from isoline.recording.growing import GrowingFile
-from isoline.samples import Indices
 
 Rows = NDArray[np.int32]
 MISSING = -(2**31)  # WFDB's mark for no sample, in format 32

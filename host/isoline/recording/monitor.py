@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isoline.engine.samples import Floats, Samples
 from isoline.link.live import Update
-from isoline.samples import Floats, Samples
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
 
 _WINDOW_S = 2

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isoline.engine.stream import Cleaned, Cleaner
 from isoline.errors import InputError
 from isoline.formats.locating import open_source
 from isoline.formats.sidecar import Sidecar, read_sidecar, sidecar_path
 from isoline.link.live import shifted
-from isoline.stream import Cleaned, Cleaner
 from isoline_firmware.settings import Settings
 
 

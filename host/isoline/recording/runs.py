@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isoline.samples import Flags
+from isoline.engine.samples import Flags
 
 MOST_RUNS = 1000  # a loose electrode must not fill the memory; the file's flags have them all
 

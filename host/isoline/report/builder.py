@@ -7,13 +7,13 @@ from typing import Any
 
 import jinja2
 
-from isoline.checks import Check
-from isoline.outputs import staged
+from isoline.engine.stream import Cleaned
+from isoline.play.checks import Check
 from isoline.report.charts import draw_heart_rate, draw_quality, draw_spectra
 from isoline.report.strips import draw_strip
 from isoline.report.style import Picture, clock, figure_style
 from isoline.report.summary import FLAGS, Summary
-from isoline.stream import Cleaned
+from isoline.system.outputs import staged
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
 

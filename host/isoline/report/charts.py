@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from isoline.engine.samples import Floats
 from isoline.report.spectra import TRACES, Spectra
 from isoline.report.style import COLOURS, FLAG_COLOURS, Picture, new_figure, picture
 from isoline.report.summary import FLAGS, Summary
-from isoline.samples import Floats
 
 _FLOOR = 1e-12  # mV²/Hz, far under the noise of rounding to a microvolt
 _LEAST_RATE_SPAN = 20  # bpm, so that a steady heart looks steady

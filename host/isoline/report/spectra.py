@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct
 from scipy.signal import periodogram
 
-from isoline.samples import Floats
+from isoline.engine.samples import Floats
 
 TRACES = ("raw", "clean", "removed")
 WANDER_HZ = 0.67

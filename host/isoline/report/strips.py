@@ -5,6 +5,8 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from isoline.engine.samples import Floats
+from isoline.engine.stream import Cleaned
 from isoline.report.style import (
     COLOURS,
     FLAG_COLOURS,
@@ -15,8 +17,6 @@ from isoline.report.style import (
     picture,
 )
 from isoline.report.summary import FLAGS
-from isoline.samples import Floats
-from isoline.stream import Cleaned
 
 _MM_PER_S = 25
 _MM_PER_MV = 10

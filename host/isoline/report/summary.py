@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from isoline.engine.runs import longest_run
+from isoline.engine.samples import Indices
+from isoline.engine.stream import Cleaned
 from isoline.report.spectra import Spectra
 from isoline.report.timeline import Timeline
-from isoline.runs import longest_run
-from isoline.samples import Indices
-from isoline.stream import Cleaned
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING, UNUSABLE
 
 STRIP_S = 7  # 175 mm at 25 mm/s, which fits A4 and Letter

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isoline.samples import Floats, Indices
+from isoline.engine.samples import Floats, Indices
 
 _BINS = 512
 

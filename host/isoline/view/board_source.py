@@ -8,7 +8,7 @@ from typing import Any, Self
 from isoline.errors import BoardError, InputError, IsolineError
 from isoline.link.board import Board
 from isoline.link.live import Update, chain_options
-from isoline.lsl import Outlet
+from isoline.recording.lsl import Outlet
 from isoline.recording.monitor import ADVICE, Monitor
 from isoline.view.history import History
 from isoline.view.source import Source

@@ -5,10 +5,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from isoline.engine.stream import Cleaned, Cleaner
 from isoline.formats import Recording, open_recording
 from isoline.formats.source import CHUNK
 from isoline.link.live import chain_options
-from isoline.stream import Cleaned, Cleaner
 from isoline.view.history import History
 from isoline.view.source import Source
 from isoline_firmware.settings import Settings

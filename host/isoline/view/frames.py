@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import periodogram
 
-from isoline.runs import longest_run, runs
+from isoline.engine.runs import longest_run, runs
 from isoline.view.history import Envelope, History
 from isoline.view.source import Source
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING, UNUSABLE

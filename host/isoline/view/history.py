@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from isoline.samples import Flags, Indices
-from isoline.stream import Cleaned
+from isoline.engine.samples import Flags, Indices
+from isoline.engine.stream import Cleaned
 from isoline_firmware.block import GAP
 
 Traces = NDArray[np.float32]  # millivolts: a row of raw and a row of clean, NaN in a gap

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from isoline.errors import InputError, IsolineError
 from isoline.view.history import History
+from isoline_firmware.design.stages import choices
 from isoline_firmware.settings import Settings, SettingsError
-from isoline_firmware.stages import choices
 
 OPTIONS = ("baseline", "mains", "mains_filter", "canceller", "smooth")
 REFUSALS = (SettingsError, InputError)

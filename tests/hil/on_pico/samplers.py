@@ -7,9 +7,9 @@ import machine
 import micropython
 
 from isoline_firmware.block import FLAGS, GAP, LEAD_OFF, new_block
-from isoline_firmware.device import Device
-from isoline_firmware.front_ends import WiringError, ads1292r, analog, max30003
-from isoline_firmware.sampling.ring import Ring
+from isoline_firmware.board.device import Device
+from isoline_firmware.board.front_ends import WiringError, ads1292r, analog, max30003
+from isoline_firmware.board.sampling.ring import Ring
 
 hardware = Device().hardware()
 block = new_block(1)

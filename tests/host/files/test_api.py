@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import isoline
-from isoline.stream import clean_whole
+from isoline.engine.stream import clean_whole
 
 DOCS = Path(__file__).parents[3] / "docs"
 

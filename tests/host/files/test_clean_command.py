@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from isoline import Board, Settings, read
-from isoline.bench.files import measure, write_record
+from isoline.bench.speed.files import measure, write_record
+from isoline.engine.stream import clean_whole
 from isoline.formats.write_csv import CsvWriter
 from isoline.recording import Recorder
-from isoline.stream import clean_whole
 from support.command import isoline
 
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from isoline import Settings, read
+from isoline.engine.stream import clean_whole
 from isoline.formats.write_csv import csv_rows
-from isoline.stream import clean_whole
 from support.command import isoline
 
 OUTPUTS = ["out.csv", "out.hea", "out.edf"]

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from isoline import InputError, read
-from isoline.formats.physionet import fetch
+from isoline.signals.physionet import fetch
 
 
 class Handler(SimpleHTTPRequestHandler):

@@ -20,8 +20,8 @@ def command(
 
     No noise is added, so --seed changes nothing.
     """
-    from isoline.bench.beats_tables import QUICK_RECORDS, run, work
-    from isoline.datasets import RECORDS, Datasets
+    from isoline.bench.quality.beats_tables import QUICK_RECORDS, run, work
+    from isoline.signals.datasets import RECORDS, Datasets
 
     records = QUICK_RECORDS if quick else RECORDS
 

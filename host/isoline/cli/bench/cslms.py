@@ -15,7 +15,7 @@ def command(
 
     The whole experiment takes seconds, so --quick changes nothing.
     """
-    from isoline.bench.cslms import run
-    from isoline.datasets import Datasets
+    from isoline.bench.papers.cslms.experiment import run
+    from isoline.signals.datasets import Datasets
 
     present("cslms", lambda: run(Datasets(data), seed), out, force, as_json)

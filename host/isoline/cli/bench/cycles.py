@@ -34,10 +34,10 @@ def command(
     def run() -> "BenchResult":
         from contextlib import nullcontext
 
-        from isoline.bench import cycles, cycles_result
-        from isoline.bench.peers import compare
-        from isoline.datasets import RECORDS, Datasets
+        from isoline.bench.speed import cycles, cycles_result
+        from isoline.bench.speed.peers import compare
         from isoline.link.board import Board
+        from isoline.signals.datasets import RECORDS, Datasets
 
         subjects = dict(cycles.subjects())
         stages: dict[str, dict[str, Any]] = {}

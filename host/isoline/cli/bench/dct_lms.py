@@ -15,6 +15,6 @@ def command(
 
     It reads no records. --quick averages over fewer phases of the wander.
     """
-    from isoline.bench.dct_lms import run
+    from isoline.bench.papers.dct_lms.experiment import run
 
     present("dct-lms", lambda: run(quick, seed), out, force, as_json)

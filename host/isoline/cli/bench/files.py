@@ -16,6 +16,6 @@ def command(quick: bool, as_json: bool) -> None:
     """Time and memory of `isoline clean`, for half an hour and for a day."""
     if sys.platform == "win32":
         raise InputError("bench files measures memory the Unix way; run it on Linux or macOS")
-    from isoline.bench.files import run
+    from isoline.bench.speed.files import run
 
     present("files", lambda: run(quick), None, False, as_json)

@@ -17,6 +17,6 @@ from isoline.cli.options import json_option
 @json_option
 def command(port: str, quick: bool, as_json: bool) -> None:
     """The whole firmware, live: lost samples, true rate, load, heap, and a stalled host."""
-    from isoline.bench.live import bench_live
+    from isoline.bench.speed.live import bench_live
 
     present("live", lambda: bench_live(port, 5 if quick else 60, note), None, False, as_json)

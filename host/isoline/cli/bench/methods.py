@@ -21,8 +21,8 @@ def command(
     """Every canceller and smoother on the same noises."""
 
     def run() -> "BenchResult":
-        from isoline.bench.methods import measure
-        from isoline.datasets import RECORDS, Datasets
+        from isoline.bench.quality.methods import measure
+        from isoline.signals.datasets import RECORDS, Datasets
 
         records = RECORDS[::_QUICK_STRIDE] if quick else RECORDS
         with progress_bar("Records", len(records)) as advance:

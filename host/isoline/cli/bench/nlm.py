@@ -17,8 +17,8 @@ def command(
     data: Path | None, quick: bool, out: Path | None, seed: int, force: bool, as_json: bool
 ) -> None:
     """Run non-local means on white noise, and LMS on hum from 47 to 53 Hz."""
-    from isoline.bench.nlm import QUICK_RECORDS, STAGES, run
-    from isoline.datasets import RECORDS, Datasets
+    from isoline.bench.papers.nlm.experiment import QUICK_RECORDS, STAGES, run
+    from isoline.signals.datasets import RECORDS, Datasets
 
     def experiments() -> "BenchResult":
         with progress_bar("Smoothing", STAGES) as advance:

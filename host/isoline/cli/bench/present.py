@@ -9,7 +9,7 @@ import click
 
 from isoline.cli.console import note, print_json
 from isoline.errors import InputError
-from isoline.outputs import check_writable, fresh_folder, staged
+from isoline.system.outputs import check_writable, fresh_folder, staged
 
 if TYPE_CHECKING:
     from isoline.bench.result import BenchResult, Table

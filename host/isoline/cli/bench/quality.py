@@ -24,8 +24,8 @@ def command(
     fs: int, data: Path | None, quick: bool, out: Path | None, seed: int, force: bool, as_json: bool
 ) -> None:
     """Measure the default chain against its targets, beside SciPy, NeuroKit2 and padasip."""
-    from isoline.bench.quality import QUICK_RECORDS, run, work
-    from isoline.datasets import RECORDS, Datasets
+    from isoline.bench.quality.table import QUICK_RECORDS, run, work
+    from isoline.signals.datasets import RECORDS, Datasets
 
     records = QUICK_RECORDS if quick else RECORDS
 

@@ -15,7 +15,7 @@ def command(
 
     The seed chooses where each excerpt starts, and the noise in the last two tables.
     """
-    from isoline.bench.ulann import run
-    from isoline.datasets import Datasets
+    from isoline.bench.papers.ulann.experiment import run
+    from isoline.signals.datasets import Datasets
 
     present("ulann", lambda: run(Datasets(data), quick, seed), out, force, as_json)

@@ -21,8 +21,9 @@ def command(
     """The UNANR paper's Table 2 and learning-rate sweep, beside ours."""
 
     def run() -> "BenchResult":
-        from isoline.bench import unanr, unanr_result
-        from isoline.datasets import RECORDS, Datasets
+        from isoline.bench.papers.unanr import experiment as unanr
+        from isoline.bench.papers.unanr import result as unanr_result
+        from isoline.signals.datasets import RECORDS, Datasets
 
         datasets = Datasets(data)
         records = RECORDS[::_QUICK_STRIDE] if quick else RECORDS

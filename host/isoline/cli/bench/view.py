@@ -20,6 +20,6 @@ def command(
     if not find_spec("psutil"):
         raise InputError("this benchmark needs the dev extra: run `pip install '.[dev]'`")
 
-    from isoline.bench.view import run
+    from isoline.bench.speed.view import run
 
     present("view", lambda: run(quick), out, force, as_json)

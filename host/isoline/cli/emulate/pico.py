@@ -44,9 +44,9 @@ def command(
 ) -> None:
     """Real MicroPython on an emulated RP2040. Needs node; the first run sets up the rest."""
     from isoline.emulation.endpoint import open_endpoint
-    from isoline.emulation.launch import exit_with_parent
     from isoline.emulation.pico.board import prepare, running_pico
     from isoline.emulation.pico.voltages import read_voltages
+    from isoline.link.launch import exit_with_parent
 
     if only_prepare:
         prepare(image, bare, note)

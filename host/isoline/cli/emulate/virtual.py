@@ -18,9 +18,9 @@ from isoline.cli.emulate import line_options
 def command(arch: str, use_socket: bool, child: bool) -> None:
     """The firmware on this computer's Python, with its kernels as real machine code."""
     from isoline.emulation.endpoint import open_endpoint
-    from isoline.emulation.launch import exit_with_parent
     from isoline.emulation.patient import patient_mv
     from isoline.emulation.virtual import run_virtual_board
+    from isoline.link.launch import exit_with_parent
 
     if child:
         exit_with_parent()

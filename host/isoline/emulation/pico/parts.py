@@ -11,8 +11,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from isoline.errors import InputError
-from isoline.outputs import staged
-from isoline.resources import cache_folder
+from isoline.system.outputs import staged
+from isoline.system.resources import cache_folder
 
 SCRIPTS = Path(__file__).with_name("js")
 _OLDEST_NODE = 18

@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from isoline.boards.profiles import load_profile
 from isoline.emulation.endpoint import open_endpoint
 from isoline.emulation.pico.image import FLASH_BYTES, flash_contents
 from isoline.emulation.pico.machine import Machine
@@ -14,8 +15,7 @@ from isoline.errors import InputError
 from isoline.flashing import files
 from isoline.flashing.interpreter import Interpreter
 from isoline.flashing.repl import open_repl
-from isoline.outputs import check_writable, staged
-from isoline.profiles import load_profile
+from isoline.system.outputs import check_writable, staged
 from isoline.toolchain.compile import compile_firmware
 
 _KEPT_VERSIONS = 8

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from isoline.emulation import patient
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
-from isoline.samples import Floats
 
 _MAX_CHANNELS = 4
 

@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from isoline.samples import Floats
+from isoline.engine.samples import Floats
 
 PADDING = " \t\xa0\"'"
 DAY_S = 86_400

@@ -7,10 +7,10 @@ from enum import Enum, auto
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.formats.channels import is_named_ecg
 from isoline.formats.text.cells import Numbers, is_gap, is_number, is_stamp
 from isoline.formats.units import seconds_per, unit_named
-from isoline.samples import Floats
 
 _TIME_NAME = re.compile(
     r"t|ts|x?time.*|.*timestamp|elapsed|epoch|date|datum|millis|micros|.*zeit|zeitstempel|temps"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.spool import Spool
 from isoline.formats.text.cells import PADDING, Numbers, Stamps, is_gap, is_number, is_value
@@ -14,7 +15,6 @@ from isoline.formats.text.columns import Role
 from isoline.formats.text.decoding import Batch, batches
 from isoline.formats.text.dialect import is_comment
 from isoline.formats.text.layout import Layout, Row
-from isoline.samples import Floats
 
 _SHOWN = 40  # characters of a line, in a message
 _COMPARED = 200  # rows that a last line is held against

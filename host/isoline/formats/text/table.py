@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.source import NOT_A_RECORDING, Channel, Source, Trace, gap, spans
 from isoline.formats.spool import Spool
@@ -15,7 +16,6 @@ from isoline.formats.text.columns import Column, Role
 from isoline.formats.text.layout import find_layout
 from isoline.formats.text.rows import RowReader
 from isoline.formats.text.timing import StampError, Timing, fit_timing
-from isoline.samples import Floats
 
 _TIME_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNSTATED_RATES = (50, 50_000)  # a thousandfold, so that exactly one unit of time fits

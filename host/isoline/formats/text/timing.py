@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from isoline.engine.samples import Floats
 from isoline.formats.source import CHUNK, spans
 from isoline.formats.spool import Spool
-from isoline.samples import Floats
 
 _WINDOW = 1024  # stamps on each side of a step; a power of two
 _LONG_STEP = 1.51  # periods

@@ -1,0 +1,1 @@
+"""The machine: pins, clock, samplers and front-ends."""

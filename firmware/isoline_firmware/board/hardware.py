@@ -1,0 +1,61 @@
+"""What live acquisition needs of a board besides its link. The virtual board supplies its own."""
+
+from ..viper import const, micropython
+from .clock import sleep_ms, ticks_us
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .device import Device
+
+_FRAMING_BYTES_PER_S = const(700)  # twenty requests and replies, less their samples
+_SCHEDULER_SLOTS = const(8)
+
+
+class Hardware:
+    """`config` is the board's profile, and `machine` is MicroPython's module."""
+
+    def __init__(self, device: "Device", config: "dict[str, Any] | None", machine: "Any") -> None:
+        if not config:
+            raise ValueError("the board has no profile: run `isoline flash`")
+        self.device = device
+        self.config = config
+        self.machine = machine
+        led = config.get("led")
+        self._led = None if led is None else machine.Pin(led, machine.Pin.OUT).value
+
+    def link_load(self, rate_mhz: int, row_bytes: int) -> int:
+        """The share of the link, in percent, that a stream takes. One byte in 64 is escaped."""
+        per_second = rate_mhz * row_bytes * 65 // 64000 + _FRAMING_BYTES_PER_S
+        return 100 * per_second // self.config["link_bytes_per_s"]
+
+    def sleep(self, milliseconds: int) -> None:
+        began = ticks_us()
+        sleep_ms(milliseconds)
+        self.device.rested(began)
+
+    def adc_sampler(self, pins: "list[Any]", rate: float, flags: "Callable[[], int]") -> "Any":
+        """A Sampler of the ADC, whose `supply_code` is what it would read at 3.3 V."""
+        sampling = self.config["sampling"]
+        if sampling == "dma":
+            from .sampling.dma import DmaSampler
+
+            return DmaSampler(self.machine, pins, rate, flags)
+        from .sampling.timer import PybTimerSampler, TimerSampler
+
+        kind = PybTimerSampler if sampling == "pyb-timer" else TimerSampler
+        return kind(self.machine, pins, rate, flags)
+
+    def light(self, on: bool) -> None:
+        if self._led:
+            self._led(on)
+
+    def release(self) -> None:
+        """The scheduler's queue remembers past callbacks, which would keep a sampler alive."""
+        for _ in range(_SCHEDULER_SLOTS):
+            try:
+                micropython.schedule(int, 0)
+            except RuntimeError:  # it is full, and is being overwritten anyway
+                break

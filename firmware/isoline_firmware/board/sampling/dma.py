@@ -1,0 +1,176 @@
+"""The RP2 chips' ADC, running freely into memory by DMA, oversampled and averaged.
+
+One DMA channel fills a buffer; a second points it back at the start. The processor only sums.
+Two 12-bit conversions share a word, and sixteen words add up without a carry between the halves.
+With a reference the ADC takes the pins in turn, so each half of a word belongs to one pin.
+"""
+
+import sys
+
+import rp2
+import uctypes
+
+from ...block import zeros
+from ...viper import const, micropython, ptr32, uint
+from ..clock import ticks_diff, ticks_us
+from .ring import COUNTER_MASK, put_gap
+from .sampler import Sampler
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_WRITTEN = const(0)
+_ROW_MASK = const(1)
+_CHANNELS = const(2)
+_COUNTER_MASK = const(0x1FFFFFFF)
+
+_BUFFER_WORDS = const(1024)
+_BUFFER_CONVERSIONS = const(2 * _BUFFER_WORDS)
+_MOST_WORDS = const(16)
+_GUARD_ROWS = const(4)  # a nearly full buffer is being overwritten while it is summed
+_BACKSTOP_MS = const(60)  # the buffer lasts 128 ms or more
+
+# From the Pico SDK's regs/adc.h, addressmap.h and dreq.h: the ADC's address and DMA request.
+_ADC = {"RP2040": (0x4004C000, 36), "RP2350": (0x400A0000, 48)}
+_CS = const(0)
+_CS_ENABLE = const(1)
+_CS_START_MANY = const(1 << 3)
+_CS_READY = const(1 << 8)
+_CS_INPUT_AT = const(12)
+_CS_ROUND_ROBIN_AT = const(16)
+_FCS = const(8)
+_FCS_TO_DMA = const(1 << 24 | 1 << 3 | 1)  # the FIFO is on, and asks for DMA at one sample
+_FCS_EMPTY = const(1 << 8)
+_FIFO = const(12)
+_DIV = const(16)
+_CLOCK_Q8 = 48000000 * 256  # the divider has eight fractional bits
+_FIRST_PIN = const(26)
+_WRITE_ADDRESS_TRIGGER = const(11)  # among a DMA channel's registers
+
+
+@micropython.viper
+def _average(state: ptr32, word: ptr32, words: ptr32, count: int, row_words: int, flags: int):
+    weight = _MOST_WORDS // row_words
+    for _ in range(count):
+        total = 0
+        for index in range(row_words):
+            total += word[index]
+        first = (total & 0xFFFF) * weight
+        second = (total >> 16 & 0xFFFF) * weight
+        at = state[_WRITTEN] & state[_ROW_MASK]
+        if state[_CHANNELS] == 2:
+            words[2 * at] = first << 5 | flags
+            words[2 * at + 1] = second << 5
+        else:
+            words[at] = (first + second) << 4 | flags
+        state[_WRITTEN] = (state[_WRITTEN] + 1) & _COUNTER_MASK
+        word = ptr32(uint(word) + 4 * row_words)
+
+
+class DmaSampler(Sampler):
+    supply_code = 2 * _MOST_WORDS * 4096
+
+    def __init__(
+        self, machine: "Any", pins: "list[int]", rate: float, flags: "Callable[[], int]"
+    ) -> None:
+        self._inputs = [pin - _FIRST_PIN for pin in pins]
+        self._row_words = _MOST_WORDS if rate <= 500 else _MOST_WORDS // 2
+        per_row = _CLOCK_Q8 * 1000 // (2 * self._row_words)
+        asked_mhz = round(rate * 1000)
+        self._divider = (per_row + asked_mhz // 2) // asked_mhz
+        super().__init__((per_row + self._divider // 2) // self._divider, len(pins))
+        for pin in pins:
+            machine.ADC(machine.Pin(pin))  # powers the ADC, and makes the pin analog
+        self._machine = machine
+        self._flags = flags
+        chip = sys.implementation._machine
+        self._base, self._request = _ADC["RP2350" if "RP2350" in chip else "RP2040"]
+        self._buffer = zeros(_BUFFER_WORDS)
+        self._address = uctypes.addressof(self._buffer)
+        self._restart_at = self._address.to_bytes(4, "little")
+        self._rows = _BUFFER_WORDS // self._row_words
+        self._row_us = 10**9 // self.rate_mhz
+        self._next_row = 0
+        self._collecting = False
+        self._collected_at = 0
+        self._fill: Any = None
+
+    def start(self) -> None:
+        registers, base = self._machine.mem32, self._base
+        fill, restart = self._fill, self._restart = rp2.DMA(), rp2.DMA()
+        restart.config(
+            read=self._restart_at,
+            write=fill.registers[_WRITE_ADDRESS_TRIGGER:],
+            count=1,
+            ctrl=restart.pack_ctrl(inc_read=False, inc_write=False),
+        )
+        registers[base + _DIV] = self._divider - 256
+        registers[base + _FCS] = _FCS_TO_DMA
+        paced = fill.pack_ctrl(
+            size=1, inc_read=False, treq_sel=self._request, chain_to=restart.channel
+        )
+        fill.config(
+            read=base + _FIFO,
+            write=self._buffer,
+            count=_BUFFER_CONVERSIONS,
+            ctrl=paced,
+            trigger=True,
+        )
+        control = _CS_ENABLE | self._inputs[0] << _CS_INPUT_AT
+        if self.channels == 2:
+            control |= (1 << self._inputs[0] | 1 << self._inputs[1]) << _CS_ROUND_ROBIN_AT
+        registers[base + _CS] = control
+        self._collected_at = ticks_us()
+        registers[base + _CS] = control | _CS_START_MANY
+        # This keeps the ring filling while the main loop designs filters or waits for a host.
+        self._timer = self._machine.Timer(period=_BACKSTOP_MS, callback=self._backstop)
+
+    def _backstop(self, _timer: object) -> None:
+        now = ticks_us()
+        if self._fill and not self._collecting:
+            self.collect()
+        self.spent_us = (self.spent_us + ticks_diff(ticks_us(), now)) & COUNTER_MASK
+
+    def collect(self) -> None:
+        self._collecting = True
+        rows, row_words, ring = self._rows, self._row_words, self.ring
+        now = ticks_us()
+        filling = (_BUFFER_CONVERSIONS - self._fill.count) // (2 * row_words)
+        count = (filling - self._next_row) % rows
+        # The buffer cannot say how often it was lapped, but the clock can.
+        expected = ticks_diff(now, self._collected_at) // self._row_us
+        count += (expected - count + rows // 2) // rows * rows
+        self._collected_at = now
+        lost = max(0, count - rows + _GUARD_ROWS)
+        if lost:
+            put_gap(ring.state, ring.words, lost)
+            self._next_row = (self._next_row + lost) % rows
+            count -= lost
+        flags = self._flags()
+        while count:
+            run = min(count, rows - self._next_row)
+            first = self._address + 4 * row_words * self._next_row
+            _average(ring.state, first, ring.words, run, row_words, flags)
+            self._next_row = (self._next_row + run) % rows
+            count -= run
+        self._collecting = False
+
+    def stop(self) -> None:
+        fill, self._fill = self._fill, None
+        if not fill:
+            return
+        self._timer.deinit()
+        registers, base = self._machine.mem32, self._base
+        registers[base + _CS] = _CS_ENABLE
+        while not registers[base + _CS] & _CS_READY:
+            pass
+        # Disabled before it is aborted, a channel cannot be started again by the other.
+        for channel in (self._restart, fill):
+            channel.ctrl = channel.pack_ctrl(enable=False)
+            channel.active(0)
+            channel.close()
+        while not registers[base + _FCS] & _FCS_EMPTY:
+            registers[base + _FIFO]
+        registers[base + _FCS] = registers[base + _DIV] = 0

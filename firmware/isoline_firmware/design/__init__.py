@@ -1,0 +1,1 @@
+"""From settings to a chain. A board forgets this code once the chain is built."""

@@ -1,0 +1,76 @@
+"""For a board that compiles the kernels itself, as it does after `mpremote mip install`.
+
+`isoline flash` compiles on the host, and this file is then never imported.
+"""
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_ARMV6M = 4
+_XTENSAWIN = 10
+_RV32IMC = 11
+_LONG_JUMPS = (1, 26)  # the first release whose loops may be longer than 2 kB
+
+# By architecture, the first release to be trusted. Before it, Xtensa emits a jump that is out of
+# range and carries on, and RISC-V corrupts an index that it holds in a register.
+_FIRST_SOUND = {_XTENSAWIN: _LONG_JUMPS, _RV32IMC: (1, 28)}
+_FIRST_SUPPORTED = (1, 23)
+
+_ROW_LOOP = "\n    for _ in range(count):\n"
+
+
+def check_compiler(architecture: int, release: "tuple[int, ...]") -> None:
+    first = _FIRST_SOUND.get(architecture, _FIRST_SUPPORTED)
+    if release < first:
+        raise ImportError(
+            "MicroPython %d.%d cannot be trusted to compile Isoline's kernels on this chip: "
+            "install %d.%d or later, or use `isoline flash --library`" % (release + first)
+        )
+
+
+def _row_by_row(name: str) -> "Any":
+    """A kernel's module with the loop over rows moved out of viper.
+
+    The samples are the same, because no kernel's depend on how its input is cut into blocks.
+    """
+    from uctypes import addressof
+
+    from ..block import ROW_BYTES
+
+    with open("%s/kernels/%s.py" % (__file__.rsplit("/", 2)[0], name)) as file:
+        source = file.read().replace("\r", "").replace(_ROW_LOOP, "\n    if True:\n", 1)
+    names: dict[str, Any] = {"__name__": "isoline_firmware.kernels." + name}
+    exec(source, names)
+    one_row = names[name]
+
+    def kernel(state: "Any", memory: "Any", block: "Any", count: int) -> None:
+        first = addressof(block)
+        for row in range(count):
+            one_row(state, memory, first + row * ROW_BYTES, 1)
+
+    names[name] = kernel
+    module: Any = type(name, (), names)
+    sys.modules[names["__name__"]] = module
+    return module
+
+
+def suit_compiler() -> None:
+    """Refuse a compiler that would give wrong samples, and help one that cannot jump far."""
+    architecture = getattr(sys.implementation, "_mpy", 0) >> 10 & 0xF
+    release = tuple(sys.implementation.version[:2])
+    check_compiler(architecture, release)
+    if architecture == _ARMV6M and release < _LONG_JUMPS:
+        from . import chain
+
+        imported = chain.kernel_module
+
+        def kernel_module(name: str) -> "Any":
+            try:
+                return imported(name)
+            except NotImplementedError:  # "native method too big"
+                return _row_by_row(name)
+
+        chain.kernel_module = kernel_module

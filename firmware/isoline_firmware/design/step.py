@@ -1,0 +1,21 @@
+"""One call of one kernel, with the state that the caller keeps for it."""
+
+from ..block import zeros
+
+
+class Step:
+    """`kernel` names both a file in kernels/ and the viper function in it.
+
+    `state` holds the kernel's named slots and `memory` its delay lines and tables. `delay` is
+    how many samples late SIGNAL and FLAGS come out. A kernel that loops over `taps` says how many,
+    so that a build unrolled for that count can stand in for it.
+    """
+
+    def __init__(
+        self, kernel: str, slots: int, memory: int = 0, delay: int = 0, taps: int = 0
+    ) -> None:
+        self.kernel = kernel
+        self.state = zeros(slots)
+        self.memory = zeros(max(memory, 1))
+        self.delay = delay
+        self.taps = taps

@@ -1,0 +1,82 @@
+"""Times a chain on this board, before a stream depends on it."""
+
+import gc
+
+from ..block import LIVE_BLOCK_MS
+from ..loading import Filters
+from ..viper import const, micropython, ptr32
+from .building import build
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..board.device import Device
+    from ..board.sampling.sampler import Sampler
+
+_SIGNAL = const(0)
+_REFERENCE = const(1)
+_FLAGS = const(2)
+_COLUMNS = const(10)
+
+# A smoother does its full work only once it has eight beats, so the trial's heart is a fast one.
+_TRIAL_S = const(4)
+_BEAT_MS = const(340)
+_QRS_MS = const(30)
+_PLAINLY_SLOW_US = const(800000)  # for a second of signal
+
+
+@micropython.viper
+def _made_up_rows(block: ptr32, count: int, first: int, beat: int, qrs: int):
+    for row in range(count):
+        at = first + row
+        noise = ((at * at * 97 + at * 31) >> 3 & 0x7F) - 64
+        phase = at % beat
+        rise = phase if phase < qrs else 2 * qrs - phase
+        block[row * _COLUMNS + _SIGNAL] = noise + (1000 * rise // qrs if rise > 0 else 0)
+        block[row * _COLUMNS + _REFERENCE] = noise
+        block[row * _COLUMNS + _FLAGS] = 0
+
+
+def _time(device: "Device", filters: Filters, block: "Any", rate_mhz: int) -> "tuple[int, int]":
+    """The filters' share of the processor in their worst second, in percent, and their slowest
+    kernel's microseconds per row. Filters that are plainly too slow are not run to the end."""
+    rows, beat, qrs = (ms * rate_mhz // 1000000 for ms in (LIVE_BLOCK_MS, _BEAT_MS, _QRS_MS))
+    load = slowest_us = done = 0
+    for _ in range(_TRIAL_S):
+        total_us = timed = 0
+        while timed * 1000 < rate_mhz and total_us < _PLAINLY_SLOW_US:
+            _made_up_rows(block, rows, done + timed, beat, qrs)
+            spent = filters.time(device, block, rows)
+            total_us += sum(spent)
+            slowest_us = max(slowest_us, max(spent))
+            timed += rows
+        done += timed
+        load = max(load, total_us * rate_mhz // (timed * 10**7) + 1)
+        if total_us >= _PLAINLY_SLOW_US:
+            break
+    return load, slowest_us // rows + 1
+
+
+def build_live(
+    device: "Device", block: "Any", sampler: "Sampler", options: "dict[str, Any]", free: int
+) -> "tuple[Filters, int, list[Any]]":
+    """Filters that take at most `free` percent of the processor, and the parts of the block to
+    give them in turn, with the rows in each: so few that a soft sampler misses no tick.
+    """
+    arguments = dict(options, rate=sampler.rate_mhz / 1000, reference=sampler.channels == 2)
+    load, slowest_us = _time(device, build(device, arguments), block, sampler.rate_mhz)
+    if load > free:
+        raise ValueError(
+            "these filters take %d%% of the board's time at %.0f Hz and only %d%% is free: "
+            "lower --rate, choose lighter options, or record without them and use "
+            "`isoline clean`" % (load, arguments["rate"], free)
+        )
+    gc.collect()
+    filters = build(device, arguments)  # the trial has used up the first one's state
+    filters.facts["load"] = load
+    rows = len(block) // _COLUMNS
+    if not sampler.soft:
+        return filters, rows, [block]
+    size = max(1, 10**9 // sampler.rate_mhz // (2 * slowest_us))
+    return filters, size, [memoryview(block)[row * _COLUMNS :] for row in range(0, rows, size)]

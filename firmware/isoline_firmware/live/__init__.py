@@ -1,0 +1,1 @@
+"""A front-end's samples through a chain, for a host or standalone."""

@@ -1,0 +1,129 @@
+"""The requests of a live stream, and what a board does while no host is asking."""
+
+import gc
+
+from ..board.clock import ticks_diff, ticks_ms, ticks_us
+from ..link import messages
+from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_events, pack_rows
+from ..loading import load
+from ..viper import const
+from .stream import MOST_LOAD, Live
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..link.server import Server
+
+_STANDALONE_AFTER_MS = const(3000)
+_ABANDONED_AFTER_MS = const(300000)
+_COUNTER_MASK = const(0x1FFFFFFF)
+_MOST_BUSY_US = const(0xFFFFFF)
+
+
+class Acquisition:
+    """Owns the front-end, for a host or for standalone use. The server loads it when needed."""
+
+    def __init__(self, server: "Server") -> None:
+        self._server = server
+        self._hardware = server.device.hardware()
+        self._live: Any = None
+        self._standalone: Any = None
+        self._heard_at: int | None = None
+        self._link_load = self._read_at = self._rested_us = 0
+
+    def heard(self) -> None:
+        """A host has spoken, so the board stops acting on its own."""
+        self._heard_at = ticks_ms()
+        if self._standalone:
+            self._standalone.live.close()
+            self._standalone = None
+
+    def between_requests(self, idle_ms: int) -> int:
+        """Do what is due, and return how many milliseconds can go to waiting for a request."""
+        if self._heard_at is not None:
+            patience_ms = _ABANDONED_AFTER_MS if self._live else _STANDALONE_AFTER_MS
+            if ticks_diff(ticks_ms(), self._heard_at) < patience_ms:
+                return idle_ms
+            self.stop()
+            self._heard_at = None
+        if not self._server.saved:
+            return idle_ms
+        try:
+            self._standalone = self._standalone or self._start_standalone(self._server.saved)
+            return self._standalone.step()
+        except Exception as error:  # say why, stay reachable, and try again shortly
+            self.heard()
+            text = ("Isoline: %s\r\n" % error).encode()
+            self._server.device.write(text, len(text))
+            return idle_ms
+
+    def _start_standalone(self, saved: "dict[str, Any]") -> "Any":
+        return load("live.standalone").Standalone(self._hardware, self._server.block, saved)
+
+    def stop(self) -> None:
+        self.heard()
+        if self._live:
+            self._live.close()
+            self._live = None
+
+    def answer(self, kind: int) -> int:
+        """Carry out a request from OPEN to SAVE, and return the length of its reply."""
+        server, live = self._server, self._live
+        if kind == messages.OPEN:
+            return server.put_json(self._open(server.get_json()))
+        if kind == messages.SAVE:
+            saved = server.get_json()
+            if saved:
+                self._start_standalone(saved).live.close()  # what cannot start is not kept
+            server.save(saved)
+            return 0
+        if not live:
+            raise ValueError("no stream is open; a board ends one that is not read for 5 minutes")
+        if kind == messages.PREPARE:
+            return server.put_json(live.prepare(server.get_json(), self._link_load))
+        if kind == messages.RUN:
+            live.run()
+            server.filters = live.filters
+            self._busy_us()
+            return 0
+        return self._read(live)
+
+    def _open(self, request: "dict[str, Any]") -> "dict[str, int]":
+        gc.collect()
+        live = Live(self._hardware, self._server.block, request["rate"], request["reference"])
+        rate_mhz, signals = live.sampler.rate_mhz, live.sampler.channels + 1
+        self._link_load = self._hardware.link_load(rate_mhz, SAMPLE_BYTES * signals)
+        if self._link_load > MOST_LOAD:
+            live.close()
+            raise ValueError(
+                "the serial link cannot carry %d signals at %.0f Hz: lower --rate"
+                % (signals, rate_mhz / 1000)
+            )
+        self._live = live
+        return {"rate_mhz": rate_mhz, "buffer": live.sampler.ring.capacity}
+
+    def _read(self, live: Live) -> int:
+        request, block = self._server.request, self._server.block
+        payload = self._server.reply.payload
+        if request.length != 1 or not 0 < request.payload[0] <= messages.MAX_ROWS:
+            raise ValueError("a read asks for 1 to %d rows" % messages.MAX_ROWS)
+        if live.filters is None:
+            raise ValueError("the stream has not started")
+        count = live.take(request.payload[0])
+        at = pack_rows(payload, block, count, live.sampler.channels, READ_HEADER_BYTES)
+        live.filter(count)
+        busy_us = self._busy_us()
+        payload[0] = count
+        payload[1] = busy_us & 0xFF
+        payload[2] = busy_us >> 8 & 0xFF
+        payload[3] = busy_us >> 16
+        return pack_events(payload, block, count, pack_rows(payload, block, count, 1, at))
+
+    def _busy_us(self) -> int:
+        """Time since the last call that was not spent waiting, plus that of the callbacks."""
+        now = ticks_us()
+        rested_us = self._server.device.idle_us - self._live.sampler.spent_us
+        busy_us = (ticks_diff(now, self._read_at) - (rested_us - self._rested_us)) & _COUNTER_MASK
+        self._read_at, self._rested_us = now, rested_us
+        return min(busy_us, _MOST_BUSY_US)

@@ -1,0 +1,77 @@
+"""A board on its own: it cleans with its saved settings, blinks, and may print for a plotter."""
+
+from ..viper import const, micropython, ptr8, ptr32
+from .stream import Live
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..board.hardware import Hardware
+
+_FLAGS = const(2)
+_COLUMNS = const(10)
+_GAP = const(4)
+
+_LINE_BYTES = const(9)  # a sign, six digits, CR and LF
+_USUAL_LINE_BYTES = const(7)
+_DIGIT_ZERO = const(48)
+_MINUS = const(45)
+_CR = const(13)
+_LF = const(10)
+
+
+@micropython.viper
+def format_lines(text: ptr8, block: ptr32, count: int) -> int:
+    """Write each row's SIGNAL in decimal on a line, and nothing for a gap; return the length."""
+    end = 0
+    for row in range(count):
+        if block[row * _COLUMNS + _FLAGS] & _GAP:
+            continue
+        value = block[row * _COLUMNS]
+        if value < 0:
+            text[end] = _MINUS
+            end += 1
+            value = 0 - value
+        place = 1
+        while place * 10 <= value:
+            place *= 10
+        while place:
+            text[end] = _DIGIT_ZERO + value // place % 10
+            end += 1
+            place //= 10
+        text[end] = _CR
+        text[end + 1] = _LF
+        end += 2
+    return end
+
+
+class Standalone:
+    """`saved` holds `rate`, `reference`, `chain` (options of Settings) and `plot`."""
+
+    def __init__(self, hardware: "Hardware", block: "Any", saved: "dict[str, Any]") -> None:
+        self._device = hardware.device
+        self._block = block
+        self._rows = len(block) // _COLUMNS
+        self._text = bytearray(self._rows * _LINE_BYTES) if saved["plot"] else None
+        self.live = live = Live(hardware, block, saved["rate"], saved["reference"])
+        try:
+            link_load = hardware.link_load(
+                live.sampler.rate_mhz, _USUAL_LINE_BYTES if self._text else 0
+            )
+            live.prepare(saved["chain"], link_load)
+            live.run()
+        except Exception:
+            live.close()
+            raise
+
+    def step(self) -> int:
+        """Deal with a block if one is ready; return the milliseconds until the next."""
+        live = self.live
+        wait_ms = live.due_ms(live.block_rows)
+        if not wait_ms:
+            count = live.take(self._rows)
+            live.filter(count)
+            if self._text:
+                self._device.write(self._text, format_lines(self._text, self._block, count))
+        return wait_ms

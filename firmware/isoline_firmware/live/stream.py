@@ -1,0 +1,110 @@
+"""A front-end's samples, through a chain, block by block."""
+
+import gc
+
+from ..block import LIVE_BLOCK_MS
+from ..board.clock import ticks_diff, ticks_ms
+from ..board.front_ends import WiringError
+from ..loading import design, load
+from ..viper import const, micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..board.hardware import Hardware
+
+_BEAT = const(4)
+_COLUMNS = const(10)
+
+MOST_LOAD = const(75)  # percent, for the chain and the link; the rest lets a late board catch up
+_SILENCE_MS = const(1000)
+_BLINK_BLOCKS = const(2)
+
+
+@micropython.viper
+def _has_beat(block: ptr32, count: int) -> int:
+    found = 0
+    for row in range(count):
+        found |= block[row * _COLUMNS + _BEAT]
+    return found
+
+
+class Live:
+    """Opens the front-end. `prepare` then builds a chain, and `run` puts it to use."""
+
+    def __init__(self, hardware: "Hardware", block: "Any", rate: "float | None", reference: bool):
+        if rate is not None:
+            design("settings", "Settings", rate)  # which refuses a rate that is out of range
+        driver = load("board.front_ends." + hardware.config["front_end"]["driver"])
+        self.sampler, self._calibration = driver.open_front_end(hardware, rate, reference)
+        self.block_rows = (self.sampler.rate_mhz * LIVE_BLOCK_MS + 500000) // 1000000
+        self.filters: Any = None
+        self._hardware = hardware
+        self._block = block
+        self._prepared: Any = None
+        self._lit_blocks = self._fed_at = 0
+        hardware.light(False)
+
+    def prepare(self, options: "dict[str, Any]", link_load: int) -> "dict[str, int]":
+        """Build filters, if this board can keep up with them, and return their facts."""
+        self._prepared = None
+        gc.collect()
+        free = MOST_LOAD - link_load
+        self._prepared = design(
+            "design.trial",
+            "build_live",
+            self._hardware.device,
+            self._block,
+            self.sampler,
+            options,
+            free,
+        )
+        return self._prepared[0].facts
+
+    def run(self) -> None:
+        """Switch to the prepared chain. The first switch starts the sampler."""
+        if self._prepared is None:
+            raise ValueError("no chain is prepared")
+        first = self.filters is None
+        self.filters, self._part_rows, self._parts = self._prepared
+        self._prepared = None
+        if first:
+            self.sampler.start()
+            self._fed_at = ticks_ms()
+
+    def due_ms(self, rows: int) -> int:
+        """How long until `rows` rows are waiting; 0 if they are."""
+        self.sampler.collect()
+        missing = rows - self.sampler.ring.waiting()
+        if missing <= 0:
+            self._fed_at = ticks_ms()
+            return 0
+        if ticks_diff(ticks_ms(), self._fed_at) > _SILENCE_MS:
+            raise WiringError("the front-end stopped sending samples: check its wiring")
+        return missing * 1000000 // self.sampler.rate_mhz + 1
+
+    def take(self, most: int) -> int:
+        """Wait for a block's worth, put up to `most` rows in the block as µV, and count them."""
+        while wait_ms := self.due_ms(min(most, self.block_rows)):
+            self._hardware.sleep(wait_ms)
+        count = min(most, self.sampler.ring.waiting())
+        self.sampler.ring.take(self._block, count)
+        self._calibration.apply(self._block, count, self.sampler.channels)
+        return count
+
+    def filter(self, count: int) -> None:
+        """Run the chain over the rows taken, and blink at a beat."""
+        left = count
+        for part in self._parts:
+            if left > 0:
+                self.filters.process(part, min(left, self._part_rows))
+            left -= self._part_rows
+        self._lit_blocks = _BLINK_BLOCKS if _has_beat(self._block, count) else self._lit_blocks
+        self._hardware.light(self._lit_blocks > 0)
+        self._lit_blocks = max(0, self._lit_blocks - 1)
+
+    def close(self) -> None:
+        self.sampler.stop()
+        self._hardware.light(False)
+        self._hardware.release()

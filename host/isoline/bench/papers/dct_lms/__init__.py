@@ -1,0 +1,1 @@
+"""The DCT-LMS paper."""

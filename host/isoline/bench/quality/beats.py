@@ -1,0 +1,141 @@
+"""Scores beat detectors against the cardiologists' annotations of the MIT-BIH records.
+
+    score = score_beats(datasets, RECORDS)                      # Isoline's default chain
+    peer = score_beats(datasets, RECORDS, neurokit_beats)       # needs the `peers` extra
+    score.sensitivity, score.predictivity                       # per cent, over all beats
+    score.mean_sensitivity, score.mean_predictivity             # per cent, mean over records
+
+Records are whole, from their first sample. A detection matches an annotated beat within 150 ms,
+by wfdb's comparator. Episodes of ventricular flutter are left out.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isoline.engine.samples import Floats, Indices
+from isoline.engine.stream import clean_whole
+from isoline.errors import InputError
+from isoline.signals.datasets import FS, RECORDS, Datasets
+from isoline_firmware.settings import Settings
+
+Detector = Callable[[Floats, float], Indices]
+
+TUNING_RECORDS = RECORDS[0::2]
+HELD_OUT_RECORDS = RECORDS[1::2]
+WINDOW_S = 0.15
+_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+def _percent(part: int, whole: int) -> float:
+    return 100 * part / whole if whole else 0.0
+
+
+@dataclass(frozen=True)
+class RecordScore:
+    """`errors_ms` holds each matched detection's time less its annotation's."""
+
+    missed: int
+    false: int
+    errors_ms: Floats
+
+    @property
+    def matched(self) -> int:
+        return len(self.errors_ms)
+
+    @property
+    def sensitivity(self) -> float:
+        return _percent(self.matched, self.matched + self.missed)
+
+    @property
+    def predictivity(self) -> float:
+        return _percent(self.matched, self.matched + self.false)
+
+
+@dataclass(frozen=True)
+class BeatScore(RecordScore):
+    """The counts over all beats, and each record's own."""
+
+    records: dict[str, RecordScore]
+
+    @classmethod
+    def of(cls, records: dict[str, RecordScore]) -> "BeatScore":
+        scores = records.values()
+        return cls(
+            sum(score.missed for score in scores),
+            sum(score.false for score in scores),
+            np.concatenate([score.errors_ms for score in scores]),
+            records,
+        )
+
+    @property
+    def mean_sensitivity(self) -> float:
+        return float(np.mean([score.sensitivity for score in self.records.values()]))
+
+    @property
+    def mean_predictivity(self) -> float:
+        return float(np.mean([score.predictivity for score in self.records.values()]))
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """A record's beats, and the first and last sample of each episode of flutter."""
+
+    beats: Indices
+    flutter: list[tuple[int, int]]
+
+    @classmethod
+    def read(cls, datasets: Datasets, record: str) -> "Annotations":
+        import wfdb
+
+        path = datasets.path("mitdb", record)
+        try:
+            marks = wfdb.rdann(str(path), "atr")
+        except (ValueError, IndexError, OSError) as error:
+            raise InputError(f"{path}.atr: is missing or damaged; download it again") from error
+        symbols = np.array(marks.symbol)
+        starts, ends = marks.sample[symbols == "["], marks.sample[symbols == "]"]
+        beats = marks.sample[np.isin(symbols, _BEAT_SYMBOLS)]
+        return cls(beats, list(zip(starts, ends, strict=False)))
+
+    def outside_flutter(self, beats: Indices) -> Indices:
+        for start, end in self.flutter:
+            beats = beats[(beats < start) | (beats > end)]
+        return beats
+
+
+def compare(expected: Indices, found: Indices, fs: float) -> RecordScore:
+    from wfdb.processing import compare_annotations
+
+    if not (len(expected) and len(found)):
+        return RecordScore(len(expected), len(found), np.empty(0))
+    pairs = compare_annotations(expected, found, round(WINDOW_S * fs))
+    errors = pairs.matched_test_sample - pairs.matched_ref_sample
+    return RecordScore(pairs.fn, pairs.fp, 1000 * errors / fs)
+
+
+def isoline_beats(signal: Floats, fs: float) -> Indices:
+    """The beats that a board finds with the default chain."""
+    return clean_whole(Settings(fs), signal).beats
+
+
+def neurokit_beats(signal: Floats, fs: float) -> Indices:
+    """NeuroKit2's default cleaner and detector, which see the whole record at once."""
+    import neurokit2
+
+    cleaned = neurokit2.ecg_clean(signal, sampling_rate=fs)
+    found = neurokit2.ecg_findpeaks(cleaned, sampling_rate=fs)["ECG_R_Peaks"]
+    return np.asarray(found, np.int64)
+
+
+def score_beats(
+    datasets: Datasets, records: Iterable[str], detector: Detector = isoline_beats
+) -> BeatScore:
+    """Run `detector` over the first lead of each whole record."""
+    scores = {}
+    for record in records:
+        truth = Annotations.read(datasets, record)
+        found = truth.outside_flutter(detector(datasets.ecg(record), FS))
+        scores[record] = compare(truth.outside_flutter(truth.beats), found, FS)
+    return BeatScore.of(scores)

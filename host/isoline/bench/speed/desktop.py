@@ -1,0 +1,99 @@
+"""Speed on this computer: the twin beside padasip and SciPy, the virtual board, and start-up."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import signal as scipy_signal
+
+from isoline.bench.result import BenchResult, Table
+from isoline.engine.jit import Kernel, compiled_kernel
+from isoline.engine.samples import Samples
+from isoline.engine.twin import Twin
+from isoline.link.board import Board
+from isoline.signals import noise
+from isoline.signals.example import example_ecg
+from isoline_firmware.design.chain import plan_steps
+from isoline_firmware.design.step import Step
+from isoline_firmware.settings import DEFAULT_TAPS, Settings
+
+_REPEATS = 3
+_TWIN_SAMPLES = 1_000_000
+_SLOW_SAMPLES = 21_600
+
+
+def _best_seconds(work: Callable[[], object]) -> float:
+    """The first run also pays for compiling and for cold caches, so the best one counts."""
+    times = []
+    for _ in range(_REPEATS):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def _padasip_rate(samples: Samples) -> float:
+    import padasip
+
+    primary = samples.primary / 1000
+    windows = padasip.input_from_history(
+        np.pad(samples.reference, (DEFAULT_TAPS - 1, 0)) / 1000, DEFAULT_TAPS
+    )
+    run = padasip.filters.FilterNLMS(DEFAULT_TAPS, mu=0.01, w="zeros").run
+    return len(samples) / _best_seconds(lambda: run(primary, windows))
+
+
+def _robust_rate(samples: Samples, settings: Settings) -> float:
+    """A twin that runs only the canceller's kernels, which is the job that padasip does."""
+    wanted = {step.kernel for step in plan_steps("robust.plan", settings)}
+
+    def bind(step: Step) -> Kernel:
+        return compiled_kernel(step) if step.kernel in wanted else lambda *_: None
+
+    return len(samples) / _best_seconds(lambda: Twin(settings, bind).process(samples))
+
+
+def _scipy_rate(samples: Samples, fs: float) -> float:
+    notch = scipy_signal.tf2sos(*scipy_signal.iirnotch(60, 30, fs))
+    sections = np.vstack(
+        [notch, scipy_signal.butter(2, (0.5, 40), "bandpass", fs=fs, output="sos")]
+    )
+    return len(samples) / _best_seconds(lambda: scipy_signal.sosfilt(sections, samples.primary))
+
+
+def measure() -> BenchResult:
+    ecg, fs = example_ecg()
+    signal = np.resize(ecg, _TWIN_SAMPLES)
+    white = noise.white(signal, 10, seed=0)
+    samples = Samples.from_millivolts(signal + white + noise.hum(len(signal), fs, 60), white)
+    default = Settings(fs, True)
+    chains = {
+        "twin, default chain with a reference": default,
+        "twin, comb and unanr": Settings(fs, True, "off", 60, "comb", "unanr"),
+    }
+
+    def twin_rate(settings: Settings) -> float:
+        return len(samples) / _best_seconds(lambda: Twin(settings).process(samples))
+
+    rates = {name: twin_rate(settings) for name, settings in chains.items()}
+    rates["twin, robust alone"] = _robust_rate(samples, default.replace(mains="off"))
+    few = samples[:_SLOW_SAMPLES]
+    if find_spec("padasip"):
+        rates["padasip NLMS"] = _padasip_rate(few)
+    rates["SciPy notch and band-pass"] = _scipy_rate(samples, fs)
+    with Board("virtual") as board:
+        seconds = _best_seconds(lambda: board.configure(default).process(few))
+    rates["virtual board, default chain"] = len(few) / seconds
+
+    command = [sys.executable, "-m", "isoline", "--help"]
+    help_s = _best_seconds(lambda: subprocess.run(command, capture_output=True, check=True))
+    table = Table(
+        "Speed on this computer",
+        ["", "samples a second", f"times real time at {fs:g} Hz"],
+        [[name, f"{rate:,.0f}", f"{rate / fs:,.0f}"] for name, rate in rates.items()],
+        [f"Both chains include beat detection. `isoline --help` takes {help_s:.2f} s."],
+    )
+    return BenchResult({"samples_per_second": rates, "help_s": help_s}, [table])

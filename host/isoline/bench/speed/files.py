@@ -1,0 +1,96 @@
+"""Time and memory of `isoline clean`, as a user's shell would measure them."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from isoline.bench.result import BenchResult, Table
+from isoline.errors import IsolineError
+from isoline.signals.example import example_ecg
+
+_HALF_HOUR_TARGET_S = 3
+_DAY_TARGET_S = 60
+_MEMORY_TARGET = 1.5
+_HALF_HOUR_RUNS = 3
+_FORMATS = {".hea": "WFDB", ".csv": "CSV", ".edf": "EDF+"}
+
+# A child's peak memory starts from its parent's, so a small process does the measuring.
+_MEASURE = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+peak_mb = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+print(json.dumps([time.perf_counter() - start, used.ru_utime + used.ru_stime, peak_mb]))
+"""
+
+
+def write_record(folder: Path, name: str, hours: float) -> Path:
+    """The example ECG over and over, as two leads in format 212 like an MIT-BIH record."""
+    signal, fs = example_ecg()
+    scale = {"fmt": ["212"] * 2, "adc_gain": [200] * 2, "baseline": [0] * 2}
+    leads = np.column_stack([signal, -signal])
+    wfdb.wrsamp(name, fs, ["mV"] * 2, ["I", "II"], leads, write_dir=str(folder), **scale)
+    data, repeats = folder / f"{name}.dat", max(1, round(hours * 3600 * fs / len(signal)))
+    once = data.read_bytes()
+    with data.open("ab") as file:
+        file.writelines([once] * (repeats - 1))
+    header = wfdb.rdheader(str(folder / name))
+    header.sig_len *= repeats
+    header.checksum = [checksum * repeats % 2**16 for checksum in header.checksum]
+    header.wrheader(write_dir=str(folder))
+    return folder / f"{name}.hea"
+
+
+def measure(source: Path, out: Path, runs: int = 1) -> dict[str, float]:
+    """The fastest of `runs` runs of the command."""
+    clean = [sys.executable, "-m", "isoline", "clean", str(source), "--out", str(out), "--force"]
+    results = []
+    for _ in range(runs):
+        ran = subprocess.run([sys.executable, "-c", _MEASURE, *clean], capture_output=True)
+        if ran.returncode:
+            cause = ran.stderr.decode(errors="replace").strip().splitlines()
+            problem = next((line for line in cause if line.startswith("isoline:")), cause[-1])
+            raise IsolineError(f"`isoline clean` could not be measured: {problem}")
+        results.append(json.loads(ran.stdout))
+    return dict(zip(("seconds", "cpu_seconds", "peak_mb"), min(results), strict=True))
+
+
+def run(quick: bool) -> BenchResult:
+    hours, runs = (2, 1) if quick else (24, _HALF_HOUR_RUNS)
+    with tempfile.TemporaryDirectory(prefix="isoline-bench-") as name:
+        folder = Path(name)
+        short = write_record(folder, "short", 0.5)
+        measure(short, folder / "out.csv")  # warms the kernels' cache, and makes a CSV to read
+        pairs = [(short, folder / f"out{suffix}") for suffix in _FORMATS]
+        pairs.append((folder / "out.csv", folder / "again.csv"))
+        half_hour = {
+            f"{_FORMATS[source.suffix]} to {_FORMATS[out.suffix]}": measure(source, out, runs)
+            for source, out in pairs
+        }
+        long = measure(write_record(folder, "long", hours), folder / "out.hea")
+    ratio = long["peak_mb"] / half_hour["WFDB to WFDB"]["peak_mb"]
+    rows = [
+        _row(f"half an hour, {route}", each, _HALF_HOUR_TARGET_S)
+        for route, each in half_hour.items()
+    ]
+    rows.append(_row(f"{hours} hours, WFDB to WFDB", long, None if quick else _DAY_TARGET_S))
+    table = Table(
+        "isoline clean: one lead at 360 Hz through the default chain, start-up included",
+        ["Record", "Time (s)", "Target (s)", "CPU (s)", "Peak memory (MB)"],
+        rows,
+        [f"{hours} hours take {ratio:.2f} times the memory of half an hour "
+         f"(target: at most {_MEMORY_TARGET})."],
+    )  # fmt: skip
+    numbers = {"half_hour": half_hour, "long": {"hours": hours, **long}, "memory_ratio": ratio}
+    return BenchResult(numbers, [table])
+
+
+def _row(title: str, measured: dict[str, float], target_s: int | None) -> list[str]:
+    seconds, cpu_seconds, peak_mb = measured.values()
+    return [title, f"{seconds:.1f}", str(target_s or "–"), f"{cpu_seconds:.1f}", f"{peak_mb:.0f}"]

@@ -1,0 +1,52 @@
+"""Our cancellers beside CMSIS-DSP's and beside themselves as bytecode: cycles and decibels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isoline.bench.papers.unanr.experiment import Case, paper_signal
+from isoline.bench.speed import cmsis, cycles
+from isoline.bench.speed.bytecode import bytecode_cycles
+from isoline.emulation.cycles import CountingProcessor
+from isoline.emulation.processor import Processor
+from isoline.flashing.repl import open_repl
+from isoline.signals.datasets import Datasets
+from isoline_firmware.design.stages import STAGES
+
+INPUT_SNR_DB = 5.0
+_AS_BYTECODE = ("lms", "unanr", "robust")
+_COUNTED_BLOCKS = 60
+_EMULATOR_WAIT_S = 60.0
+
+
+def _cmsis_score(peer: cmsis.Peer, cases: Sequence[Case], block_rows: int) -> dict[str, float]:
+    code = peer.build(block_rows)
+    processor = Processor()
+
+    def mean_db(step: float) -> float:
+        outputs = (peer.run(processor, code, c.signal + c.source, c.source, step) for c in cases)
+        return float(np.mean([case.score(out) for case, out in zip(cases, outputs, strict=True)]))
+
+    decibels, step = max((mean_db(step), step) for step in peer.steps)
+    counter, count, case = CountingProcessor(), _COUNTED_BLOCKS * block_rows, cases[0]
+    peer.run(counter, code, (case.signal + case.source)[:count], case.source[:count], step)
+    return {"cycles": round(counter.cycles / count), "db": decibels, "step": step}
+
+
+def compare(
+    datasets: Datasets, records: Sequence[str], seed: int, ours: dict[str, int]
+) -> dict[str, dict[str, float]]:
+    """`cycles` and `db` for each, on the UNANR paper's experiment. `ours` are cycles by stage."""
+    cases = [Case.make(paper_signal(datasets, name), name, INPUT_SNR_DB, seed) for name in records]
+    subjects = dict(cycles.subjects())
+    scores = {
+        peer.name: _cmsis_score(peer, cases, subjects["lms"].block_rows) for peer in cmsis.PEERS
+    }
+    for name in (stage.choice for stage in STAGES if stage.option == "canceller"):
+        decibels = float(np.mean([case.fixed(name) for case in cases]))
+        scores[name] = {"cycles": ours[name], "db": decibels}
+    with open_repl("pico-emu", _EMULATOR_WAIT_S) as repl:
+        for name in _AS_BYTECODE:
+            slow = bytecode_cycles(repl, subjects[name])
+            scores[f"{name}, bytecode"] = {"cycles": slow, "db": scores[name]["db"]}
+    return scores

@@ -1,0 +1,1 @@
+"""What each board is: its profile and its wiring."""

@@ -1,0 +1,1 @@
+"""The twin, and the one Cleaner that every path uses."""

@@ -1,0 +1,64 @@
+"""The firmware's own chain, run on this computer: the exact samples that a board must return."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isoline.engine.jit import Kernel, compiled_kernel
+from isoline.engine.samples import Filtered, Samples
+from isoline_firmware import block as column
+from isoline_firmware.design.chain import Chain
+from isoline_firmware.design.step import Step
+from isoline_firmware.settings import Settings
+
+_BLOCK_ROWS = 2048  # small enough to stay in the processor's cache from kernel to kernel
+
+
+class Twin:
+    """One stream through one chain. It can be pickled mid-stream."""
+
+    def __init__(
+        self, settings: Settings, bind: Callable[[Step], Kernel] = compiled_kernel
+    ) -> None:
+        self.settings = settings
+        self.chain = Chain(settings, bind)
+        self._block = column.new_block(_BLOCK_ROWS)
+        self._position = 0
+
+    @property
+    def delay(self) -> int:
+        return self.chain.delay
+
+    def process(self, samples: Samples) -> Filtered:
+        starts = range(0, len(samples), _BLOCK_ROWS)
+        return Filtered.join([self._filter(samples[at : at + _BLOCK_ROWS]) for at in starts])
+
+    def _filter(self, samples: Samples) -> Filtered:
+        rows = np.frombuffer(self._block, np.int32).reshape(-1, column.COLUMNS)[: len(samples)]
+        rows[:, column.SIGNAL] = samples.primary
+        rows[:, column.REFERENCE] = samples.reference
+        rows[:, column.FLAGS] = samples.flags
+        self.chain.process(self._block, len(rows))
+
+        found = np.flatnonzero(rows[:, column.BEAT])
+        beats = self._position + found - (rows[found, column.BEAT] - 1) - self.chain.beat_delay
+        self._position += len(rows)
+        return Filtered(
+            rows[:, column.SIGNAL].copy(),
+            rows[:, column.FLAGS].astype(np.uint8),
+            beats,
+            int(rows[-1, column.HEART_RATE]) / 10 or None,
+            int(rows[-1, column.MAINS]) / 100 or None,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = [(step.state, step.memory) for step in self.chain.steps]
+        return {"settings": self.settings, "position": self._position, "steps": kept}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        Twin.__init__(self, saved["settings"])
+        self._position = saved["position"]
+        for step, (state, memory) in zip(self.chain.steps, saved["steps"], strict=True):
+            step.state[:] = state
+            step.memory[:] = memory

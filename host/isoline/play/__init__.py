@@ -1,0 +1,1 @@
+"""Plays a record to a board, and checks the answer."""

@@ -1,0 +1,1 @@
+"""Noise, example ECGs and data sets."""
