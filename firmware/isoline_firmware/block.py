@@ -16,14 +16,19 @@ MAINS = 6  # hundredths of a hertz; 0 when none is found
 SCRATCH_A = 7  # the scratch columns pass values between the kernels of one stage
 SCRATCH_B = 8
 SCRATCH_C = 9
-COLUMNS = 10
-ROW_BYTES = 40
+QUALITY = 10  # GOOD, BEATS_ONLY or BAD, as the detector judges
+COLUMNS = 11
+ROW_BYTES = 44
 
 CLIPPED = 1
 LEAD_OFF = 2
 GAP = 4
 SETTLING = 8
 UNUSABLE = 7  # nothing may be learnt from such a sample
+
+GOOD = 0  # the wave's shape can be read
+BEATS_ONLY = 1  # only the rhythm can
+BAD = 2
 
 HEADROOM = 32767  # µV either side of the offset, from the offset stage to the mains filter
 FULL_SCALE = 524287  # µV: the 20 bits that a sample has on the wire

@@ -1,7 +1,7 @@
 """What a chain is built from."""
 
 from .design.fixed import divide
-from .design.stages import STAGES, choices
+from .design.stages import STAGES, TRACKER, Stage, choices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +12,17 @@ MAX_RATE = 1000
 DEFAULT_TAPS = 10
 MAX_TAPS = 32
 MAX_DELAY = 250
+OPTIONS = (
+    "baseline",
+    "mains",
+    "mains_filter",
+    "canceller",
+    "smooth",
+    "taps",
+    "step",
+    "delay",
+    "detector",
+)
 _MILLION = 1000000
 
 
@@ -35,18 +46,16 @@ def _whole(option: str, value: int, low: int, high: int) -> int:
     return int(value)
 
 
-class Settings:
-    """A sampling rate in hertz, whether there is a reference channel, and the chain's options.
+class ChainOptions:
+    """What a user chooses, whatever the rate turns out to be.
 
     `canceller` defaults to robust with a reference and off without; `step` to the canceller's own.
     `delay` holds the primary back by that many samples, for a reference that lags it.
-    Rate and step are kept as integers, so that every machine designs the same filters.
+    The step is kept as an integer, so that every machine designs the same filters.
     """
 
     def __init__(
         self,
-        rate: float,
-        reference: bool = False,
         baseline: str = "faithful",
         mains: "str | int" = "auto",
         mains_filter: str = "track",
@@ -55,38 +64,83 @@ class Settings:
         taps: int = DEFAULT_TAPS,
         step: "float | None" = None,
         delay: int = 0,
+        detector: str = "auto",
+    ) -> None:
+        if step is not None and not 0.999 <= step * _MILLION <= _MILLION:
+            raise SettingsError("--step %g is out of range: use 0.000001 to 1" % step)
+        self.baseline = _choice("baseline", baseline)
+        self.mains = _choice("mains", mains)
+        self.mains_filter = _choice("mains_filter", mains_filter)
+        self.canceller = None if canceller is None else _choice("canceller", canceller)
+        self.smooth = _choice("smooth", smooth)
+        self.taps = _whole("taps", taps, 1, MAX_TAPS)
+        self.step_ppm = 0 if step is None else round(step * _MILLION)
+        self.delay = _whole("delay", delay, 0, MAX_DELAY)
+        self.detector = _choice("detector", detector)
+
+    @property
+    def step(self) -> "float | None":
+        return self.step_ppm / _MILLION if self.step_ppm else None
+
+    def options(self) -> "dict[str, Any]":
+        """The arguments that build these options again, fit for JSON."""
+        return {name: getattr(self, name) for name in OPTIONS}
+
+    def at(self, rate: float, reference: bool = False) -> "Settings":
+        return Settings(rate, reference, **self.options())
+
+    def stages(self) -> "list[Stage]":
+        """The rows of the table that are chosen."""
+        return [
+            stage
+            for stage in STAGES
+            if getattr(self, stage.option) == stage.choice
+            and not (stage.option == "mains_filter" and self.mains == "off")
+        ]
+
+    @property
+    def tracks_mains(self) -> bool:
+        """Whether hum is looked for and followed, and so is still there before that stage."""
+        return any(stage.place == TRACKER for stage in self.stages())
+
+    def check_fit_for_board(self) -> None:
+        for stage in self.stages():
+            if not stage.on_board:
+                raise SettingsError("%s is for the desktop only: choose another" % stage.choice)
+
+
+class Settings(ChainOptions):
+    """A sampling rate in hertz, whether there is a reference channel, and every option settled.
+
+    The detector is `envelope` unless one is named, as it was in settings saved with no such option.
+    """
+
+    canceller: str
+
+    def __init__(
+        self, rate: float, reference: bool = False, *ordered: "Any", **options: "Any"
     ) -> None:
         # A board's clock may land a little outside the range it was asked for.
         if not 0.99 * MIN_RATE <= rate <= 1.01 * MAX_RATE:
             raise SettingsError(
                 "a rate of %g Hz is out of range: use %d to %d Hz" % (rate, MIN_RATE, MAX_RATE)
             )
-        if step is not None and not 0.999 <= step * _MILLION <= _MILLION:
-            raise SettingsError("--step %g is out of range: use 0.000001 to 1" % step)
-        if canceller is None:
-            canceller = choices("canceller")[0] if reference else "off"
+        options.setdefault("detector", "envelope")
+        super().__init__(*ordered, **options)
         self.rate_mhz = round(rate * 1000)
         self.reference = bool(reference)
-        self.baseline = _choice("baseline", baseline)
-        self.mains = _choice("mains", mains)
-        self.mains_filter = _choice("mains_filter", mains_filter)
-        self.canceller = _choice("canceller", canceller)
-        self.smooth = _choice("smooth", smooth)
-        self.taps = _whole("taps", taps, 1, MAX_TAPS)
-        self.step_ppm = 0 if step is None else round(step * _MILLION)
-        self.delay = _whole("delay", delay, 0, MAX_DELAY)
+        self.canceller = self.canceller or (choices("canceller")[0] if reference else "off")
+        if self.detector == "auto":
+            self.detector = choices("detector")[1]
         if self.canceller != "off" and not reference:
             raise SettingsError(
-                "--canceller %s needs a reference: pass --reference, or --canceller off" % canceller
+                "--canceller %s needs a reference: pass --reference, or --canceller off"
+                % self.canceller
             )
 
     @property
     def rate(self) -> float:
         return self.rate_mhz / 1000
-
-    @property
-    def step(self) -> "float | None":
-        return self.step_ppm / _MILLION if self.step_ppm else None
 
     def samples(self, milliseconds: int) -> int:
         """The nearest number of samples to a time."""
@@ -96,28 +150,17 @@ class Settings:
         """The canceller's step with `bits` fractional bits; never zero."""
         return max(1, divide((self.step_ppm or default_ppm) << bits, _MILLION))
 
-    def check_fit_for_board(self) -> None:
-        for stage in STAGES:
-            if not stage.on_board and getattr(self, stage.option) == stage.choice:
-                raise SettingsError("%s is for the desktop only: choose another" % stage.choice)
-
     def to_dict(self) -> "dict[str, Any]":
         """The arguments that build these settings again, fit for JSON."""
-        return {
-            "rate": self.rate,
-            "reference": self.reference,
-            "baseline": self.baseline,
-            "mains": self.mains,
-            "mains_filter": self.mains_filter,
-            "canceller": self.canceller,
-            "smooth": self.smooth,
-            "taps": self.taps,
-            "step": self.step,
-            "delay": self.delay,
-        }
+        arguments: dict[str, Any] = {"rate": self.rate, "reference": self.reference}
+        arguments.update(self.options())
+        return arguments
 
     def replace(self, **changes: "Any") -> "Settings":
+        """Gaining or losing the reference switches the canceller on or off, unless it is named."""
         arguments = self.to_dict()
+        if bool(changes.get("reference", self.reference)) != self.reference:
+            arguments["canceller"] = None
         arguments.update(changes)
         return Settings(**arguments)
 

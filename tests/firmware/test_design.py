@@ -11,7 +11,7 @@ from isoline.toolchain.compile import FIRMWARE, viper_functions
 from isoline_firmware import block
 from isoline_firmware.design import fixed
 from isoline_firmware.design.chain import kernel_module
-from isoline_firmware.settings import Settings, SettingsError
+from isoline_firmware.settings import ChainOptions, Settings, SettingsError
 
 KERNEL_FILES = sorted(path for path in (FIRMWARE / "kernels").glob("[!_]*.py"))
 
@@ -39,6 +39,20 @@ def test_settings_survive_being_saved():
     assert Settings(**settings.to_dict()) == settings
     assert (settings.rate, settings.mains, settings.step) == (360.103, "50", 0.000123)
     assert (Settings(360).canceller, Settings(360, True).canceller) == ("off", "robust")
+
+
+def test_the_canceller_follows_a_reference_that_is_gained_or_lost():
+    assert Settings(360).replace(reference=True).canceller == "robust"
+    assert Settings(360).replace(reference=True, canceller="off").canceller == "off"
+    assert Settings(360, True, canceller="lms").replace(reference=False).canceller == "off"
+    assert Settings(360, True, canceller="lms").replace(reference=True).canceller == "lms"
+
+
+def test_options_are_checked_with_no_rate_and_settled_by_one():
+    with pytest.raises(SettingsError, match="taps"):
+        ChainOptions(taps=0)
+    options = ChainOptions(mains=50, detector="envelope")
+    assert options.at(250, reference=True) == Settings(250, True, "faithful", "50")
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from isoline.reference import cslms, dct_lms, nlms
 from isoline.reference.chain import method
 from isoline.signals import noise
 from isoline_firmware import block
-from isoline_firmware.design.chain import plan_steps
+from isoline_firmware.design.chain import plan_stage
 from isoline_firmware.design.stages import find
 from isoline_firmware.settings import MAX_TAPS, Settings
 from support.checked import checked_kernel
@@ -28,7 +28,7 @@ each_canceller = pytest.mark.parametrize("canceller", ["nlms", "cslms", "dct-lms
 def run_kernel(canceller, primary_uv, reference_uv, flags=0, bind=checked_kernel, **options):
     """The kernel alone, with no offset stage before it. Returns the rows that it leaves."""
     settings = Settings(FS, reference=True, canceller=canceller, **options)
-    (step,) = plan_steps(find("canceller", canceller).plan, settings)
+    (step,) = plan_stage(find("canceller", canceller), settings)
     words = block.new_block(len(primary_uv))
     rows = np.frombuffer(words, np.int32).reshape(-1, block.COLUMNS)
     rows[:, block.SIGNAL], rows[:, block.REFERENCE] = np.rint(primary_uv), np.rint(reference_uv)

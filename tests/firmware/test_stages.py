@@ -102,7 +102,7 @@ def test_fixed_stage_is_within_2_microvolts_of_its_reference(stage, ecg, fs, off
     assert rms(clean_whole(settings, signal).clean_mv - float_reference(settings, signal)) < 0.002
 
 
-@each_stage(lambda stage: not stage.fixed)
+@each_stage(lambda stage: not stage.fixed and stage.option != "detector")
 def test_adaptive_stage_is_within_1_db_of_its_reference(stage, ecg):
     truth = ecg[:10800]
     added, reference = noise_for(stage, truth)

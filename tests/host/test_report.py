@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from isoline.analysis.checks import Check
 from isoline.engine.stream import Cleaned
-from isoline.play.checks import Check
 from isoline.report import ReportBuilder
 from isoline.report.summary import Summary
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from isoline.recording.growing import GrowingFile
+from isoline.formats.growing import GrowingFile
 from isoline.view.board_source import BoardSource
 from isoline.view.file_source import open_file
 from isoline_firmware.block import GAP

@@ -21,7 +21,7 @@ def sample_digest():
     noise = (index**3 % 1009 % 401 - 200).astype(np.int32)
     hum = np.resize(np.array([0, 866, 866, 0, -866, -866], np.int32), len(ecg))
     digest = hashlib.sha256()
-    for stage in STAGES:
+    for stage in (each for each in STAGES if each.option != "detector"):
         primary = ecg + noise // 2 + (hum if stage.option == "mains_filter" else 0)
         samples = Samples(primary, noise, np.zeros(len(ecg), np.uint8))
         filtered = Twin(settings_for(stage)).process(samples)

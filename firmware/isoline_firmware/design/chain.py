@@ -1,11 +1,11 @@
 """The stages in order, run over blocks in place.
 
 offset → comb → canceller → mains tracker ┬→ baseline → smoother
-                                          └→ beats
+                                          └→ detector → beats, quality
 """
 
 from ..settings import Settings
-from .stages import find
+from .stages import ALWAYS, DETECTOR, Stage
 from .step import Step
 
 TYPE_CHECKING = False
@@ -27,38 +27,29 @@ def native_kernel(step: Step) -> "Kernel":
     return getattr(module, "%s_%d" % (step.kernel, step.taps), getattr(module, step.kernel))
 
 
-def plan_steps(plan: str, settings: Settings) -> "list[Step]":
-    module, function = plan.split(".")
-    return getattr(kernel_module(module), function)(settings)
+def plan_stage(stage: Stage, settings: Settings, lag: int = 0) -> "list[Step]":
+    """`lag` is how many samples SIGNAL is behind BEAT when it gets to this stage."""
+    module, function = stage.plan.split(".")
+    plan = getattr(kernel_module(module), function)
+    return plan(settings, lag) if stage.follows_beats else plan(settings)
 
 
 def plan_chain(settings: Settings) -> "list[Step]":
-    def chosen(option: str) -> "list[str]":
-        stage = find(option, getattr(settings, option))
-        return [stage.plan] if stage else []
-
-    mains = [] if settings.mains == "off" else chosen("mains_filter")
-    tracks = settings.mains_filter == "track"
-    plans = ["offset.plan"]
-    if not tracks:
-        plans += mains
-    if settings.delay:
-        plans.append("delay.plan")
-    plans += chosen("canceller")
-    if tracks:
-        plans += mains
-    # The paper's comb takes out DC, and the offset with it.
-    if not (mains and settings.mains_filter == "iircomb"):
-        plans.append("restore.plan")
-    plans += ["beats.plan"] + chosen("baseline") + chosen("smooth")
-    return [step for plan in plans for step in plan_steps(plan, settings)]
+    steps: list[Step] = []
+    lag = 0
+    for stage in sorted(settings.stages() + list(ALWAYS), key=lambda stage: stage.place):
+        planned = plan_stage(stage, settings, lag)
+        steps += planned
+        if stage.place > DETECTOR:
+            lag += sum(step.delay for step in planned)
+    return steps + kernel_module("line_up").plan(lag - sum(step.quality_delay for step in steps))
 
 
 class Chain:
     """Filters blocks (see block.py) whose SIGNAL, REFERENCE and FLAGS the caller has filled.
 
-    SIGNAL and FLAGS come out `delay` samples late. A beat lies `beat_delay` samples before the
-    place that its BEAT column gives. `bind` chooses what runs the kernels.
+    SIGNAL, FLAGS and QUALITY come out `delay` samples late. A beat lies `beat_delay` samples before
+    the place that its BEAT column gives. `bind` chooses what runs the kernels.
     """
 
     def __init__(

@@ -1,42 +1,78 @@
-"""The table of stages. Options, validation and the equivalence tests all follow from it."""
+"""The table of stages. The chain, its options and the equivalence tests all follow from it."""
+
+# Places in the chain, in the order that a sample meets them.
+OFFSET = 0
+FIXED_FILTER = 1  # linear and fixed, so that it can run on both channels before the canceller
+LAG = 2
+CANCELLER = 3
+TRACKER = 4
+RESTORE = 5
+DETECTOR = 6
+BASELINE = 7
+SMOOTHER = 8
 
 
 class Stage:
     """One choice of one option.
 
-    `plan` names a file in kernels/ and the function in it that turns settings into steps.
+    `plan` names a file in kernels/ and the function in it that turns settings into steps. If the
+    stage `follows_beats`, that function is also told how many samples SIGNAL is behind BEAT.
     A `fixed` stage must match its reference sample for sample; an adaptive one, in decibels.
+    One that `removes_dc` takes the offset with it, which is then not put back.
     """
 
     def __init__(
-        self, option: str, choice: str, plan: str, fixed: bool = False, on_board: bool = True
+        self,
+        option: str,
+        choice: str,
+        plan: str,
+        place: int,
+        fixed: bool = False,
+        on_board: bool = True,
+        removes_dc: bool = False,
+        follows_beats: bool = False,
     ) -> None:
         self.option = option
         self.choice = choice
         self.plan = plan
+        self.place = place
         self.fixed = fixed
         self.on_board = on_board
+        self.removes_dc = removes_dc
+        self.follows_beats = follows_beats
 
 
-# Each option's default comes first.
+# Each option's default comes first. For the detector, that is what `auto` prefers.
 STAGES = (
-    Stage("baseline", "faithful", "baseline.plan_faithful", fixed=True),
-    Stage("baseline", "fast", "baseline.plan_fast", fixed=True),
-    Stage("baseline", "average", "baseline.plan_average", fixed=True),
-    Stage("mains_filter", "track", "track.plan"),
-    Stage("mains_filter", "comb", "comb.plan", fixed=True),
-    Stage("mains_filter", "iircomb", "comb.plan", fixed=True),
-    Stage("canceller", "robust", "robust.plan"),
-    Stage("canceller", "unanr", "unanr.plan"),
-    Stage("canceller", "lms", "lms.plan"),
-    Stage("canceller", "nlms", "nlms.plan"),
-    Stage("canceller", "cslms", "cslms.plan"),
-    Stage("canceller", "dct-lms", "dct_lms.plan"),
-    Stage("canceller", "rls", "rls.plan"),
-    Stage("smooth", "nlm", "nlm.plan"),
-    Stage("smooth", "nlm-full", "nlm.plan_full", on_board=False),
-    Stage("smooth", "ulann", "ulann.plan"),
+    Stage("baseline", "faithful", "baseline.plan_faithful", BASELINE, fixed=True),
+    Stage("baseline", "fast", "baseline.plan_fast", BASELINE, fixed=True),
+    Stage("baseline", "average", "baseline.plan_average", BASELINE, fixed=True),
+    Stage("mains_filter", "track", "track.plan", TRACKER),
+    Stage("mains_filter", "comb", "comb.plan", FIXED_FILTER, fixed=True),
+    Stage("mains_filter", "iircomb", "comb.plan_iir", FIXED_FILTER, fixed=True, removes_dc=True),
+    Stage("canceller", "robust", "robust.plan", CANCELLER),
+    Stage("canceller", "unanr", "unanr.plan", CANCELLER),
+    Stage("canceller", "lms", "lms.plan", CANCELLER),
+    Stage("canceller", "nlms", "nlms.plan", CANCELLER),
+    Stage("canceller", "cslms", "cslms.plan", CANCELLER),
+    Stage("canceller", "dct-lms", "dct_lms.plan", CANCELLER),
+    Stage("canceller", "rls", "rls.plan", CANCELLER),
+    Stage("smooth", "nlm", "nlm.plan", SMOOTHER, follows_beats=True),
+    Stage("smooth", "nlm-full", "nlm.plan_full", SMOOTHER, follows_beats=True, on_board=False),
+    Stage("smooth", "ulann", "ulann.plan", SMOOTHER, follows_beats=True),
+    Stage("detector", "envelope", "beats.plan", DETECTOR),
 )
+
+# In every chain. A plan gives no steps where it has nothing to do.
+ALWAYS = (
+    Stage("", "offset", "offset.plan", OFFSET),
+    Stage("", "delay", "delay.plan", LAG),
+    Stage("", "restore", "restore.plan", RESTORE),
+)
+
+
+def find(option: str, choice: str) -> Stage:
+    return next(stage for stage in STAGES if (stage.option, stage.choice) == (option, choice))
 
 
 def choices(option: str) -> "list[str]":
@@ -46,11 +82,6 @@ def choices(option: str) -> "list[str]":
     methods = [stage.choice for stage in STAGES if stage.option == option]
     if option == "mains_filter":
         return methods
+    if option == "detector":
+        return ["auto"] + methods
     return ["off"] + methods if option == "smooth" else methods + ["off"]
-
-
-def find(option: str, choice: str) -> "Stage | None":
-    for stage in STAGES:
-        if stage.option == option and stage.choice == choice:
-            return stage
-    return None

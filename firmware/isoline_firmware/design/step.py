@@ -8,14 +8,22 @@ class Step:
 
     `state` holds the kernel's named slots and `memory` its delay lines and tables. `delay` is
     how many samples late SIGNAL and FLAGS come out. A kernel that loops over `taps` says how many,
-    so that a build unrolled for that count can stand in for it.
+    so that a build unrolled for that count can stand in for it. The step that writes QUALITY says
+    how many samples behind its input that verdict is, as `quality_delay`.
     """
 
     def __init__(
-        self, kernel: str, slots: int, memory: int = 0, delay: int = 0, taps: int = 0
+        self,
+        kernel: str,
+        slots: int,
+        memory: int = 0,
+        delay: int = 0,
+        taps: int = 0,
+        quality_delay: int = 0,
     ) -> None:
         self.kernel = kernel
         self.state = zeros(slots)
         self.memory = zeros(max(memory, 1))
         self.delay = delay
         self.taps = taps
+        self.quality_delay = quality_delay

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 
 # A smoother does its full work only once it has eight beats, so the trial's heart is a fast one.
 _TRIAL_S = const(4)

@@ -29,7 +29,7 @@ _BEAT = const(4)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
 

@@ -18,11 +18,11 @@ from .notches import notch_step, visible_at
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _HEADROOM = const(32767)
 
-_QUALITY = const(30)
+_Q_FACTOR = const(30)
 _HALF = const(1 << 12)
 
 _COLUMN = const(0)
@@ -83,8 +83,8 @@ def _comb_step(column: int, period: int, beta: int, spares_dc: bool) -> Step:
 def _teeth(settings: Settings, column: int, mains_mhz: int, spares_dc: bool) -> "list[Step]":
     period, remainder = divmod(settings.rate_mhz, mains_mhz)
     if not remainder:
-        return [_comb_step(column, period, fixed.tan_turns(1, 4 * _QUALITY), spares_dc)]
-    width = fixed.divide(mains_mhz, _QUALITY)
+        return [_comb_step(column, period, fixed.tan_turns(1, 4 * _Q_FACTOR), spares_dc)]
+    width = fixed.divide(mains_mhz, _Q_FACTOR)
     harmonics = [mains_mhz * order for order in range(1, max(3, period // 2) + 1)]
     steps = [notch_step(settings, visible_at(settings, harmonics), width, column, column)]
     if not spares_dc:
@@ -92,12 +92,16 @@ def _teeth(settings: Settings, column: int, mains_mhz: int, spares_dc: bool) -> 
     return steps
 
 
-def plan(settings: Settings) -> "list[Step]":
-    """A comb is fixed and cannot search, so `auto` combs both 60 and 50 Hz."""
+def plan(settings: Settings, spares_dc: bool = True) -> "list[Step]":
+    """A comb is fixed and cannot search, so `auto` combs both 60 and 50 Hz. DC goes only once."""
+    first, *others = (60, 50) if settings.mains == "auto" else (int(settings.mains),)
     steps = []
     for column in (_SIGNAL,) if settings.canceller == "off" else (_SIGNAL, _REFERENCE):
-        spares_dc = settings.mains_filter == "comb"
-        for mains in (60, 50) if settings.mains == "auto" else (int(settings.mains),):
-            steps += _teeth(settings, column, 1000 * mains, spares_dc)
-            spares_dc = True
+        steps += _teeth(settings, column, 1000 * first, spares_dc)
+        for mains in others:
+            steps += _teeth(settings, column, 1000 * mains, True)
     return steps
+
+
+def plan_iir(settings: Settings) -> "list[Step]":
+    return plan(settings, spares_dc=False)

@@ -21,7 +21,7 @@ from .nlms import split_step
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
 _HEADROOM = const(32767)

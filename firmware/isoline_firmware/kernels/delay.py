@@ -7,7 +7,7 @@ from ..viper import const, micropython, ptr32, uint
 _SIGNAL = const(0)
 _FLAGS = const(2)
 _OFFSET = const(3)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _SETTLING = const(8)
 
 _LENGTH = const(0)
@@ -49,7 +49,11 @@ def delay(state: ptr32, line: ptr32, row: ptr32, count: int):
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
+def delay_step(samples: int) -> Step:
+    step = Step("delay", _SLOTS, _HELD_WORDS * samples, delay=samples)
+    step.state[_LENGTH] = samples
+    return step
+
+
 def plan(settings: Settings) -> "list[Step]":
-    step = Step("delay", _SLOTS, _HELD_WORDS * settings.delay, delay=settings.delay)
-    step.state[_LENGTH] = settings.delay
-    return [step]
+    return [delay_step(settings.delay)] if settings.delay else []

@@ -15,7 +15,7 @@ from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)
 _SCRATCH_A = const(7)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 _LIMIT = const(8191 << 10)
 _LEAK_MHZ = const(1800)  # (1 − p) times the rate

@@ -14,7 +14,7 @@ from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
 
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 _MAX_DIFFERENCE = const(23000)
 _WIDTH_MHZ = const(8000)
@@ -63,7 +63,7 @@ def guide(state: ptr32, notch: ptr32, row: ptr32, count: int):
 
 def _hum_mhz(settings: Settings) -> "list[int]":
     """Where the first three harmonics of hum that is still in the signal appear."""
-    if settings.mains == "off" or settings.mains_filter != "track":
+    if not settings.tracks_mains:
         return []
     rate = settings.rate_mhz
     tones = [

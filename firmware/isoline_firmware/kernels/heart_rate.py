@@ -14,9 +14,12 @@ from ..viper import const, micropython, ptr32, uint
 _FLAGS = const(2)
 _BEAT = const(4)
 _HEART_RATE = const(5)
-_ROW_BYTES = const(40)
+_QUALITY = const(10)
+_ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
+_GOOD = const(0)
+_BAD = const(2)
 
 _AVERAGED = const(8)  # a power of two
 _TIMEOUT_MS = const(4000)
@@ -63,6 +66,7 @@ def heart_rate(state: ptr32, intervals: ptr32, row: ptr32, count: int):
         if row[_FLAGS] & _GAP:
             row[_HEART_RATE] = 0
             state[_UNBROKEN] = 0
+        row[_QUALITY] = _GOOD if row[_HEART_RATE] else _BAD
         row = ptr32(uint(row) + _ROW_BYTES)
 
 

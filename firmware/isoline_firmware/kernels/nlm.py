@@ -14,8 +14,6 @@ the 5,657 that the full search has at most is under 2^31.
 """
 
 from ..design import fixed
-from ..design.chain import plan_steps
-from ..design.stages import find
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
@@ -29,7 +27,7 @@ _FLAGS = const(2)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
 _FULL_SCALE = const(524287)
@@ -145,17 +143,13 @@ def nlm(state: ptr32, ring: ptr32, row: ptr32, count: int):
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
-def _baseline_delay(settings: Settings) -> int:
-    stage = find("baseline", settings.baseline)
-    return sum(step.delay for step in plan_steps(stage.plan, settings)) if stage else 0
-
-
-def _plan(settings: Settings, near_ms: int, beats: int, h_tenths: int) -> "list[Step]":
+def _plan(
+    settings: Settings, baseline_delay: int, near_ms: int, beats: int, h_tenths: int
+) -> "list[Step]":
     near = settings.samples(near_ms)
     half_patch = settings.samples(_PATCH_MS)
     patch = 2 * half_patch + 1
     look_ahead = half_patch + guide_delay(settings)
-    baseline_delay = _baseline_delay(settings)
     delay = near + look_ahead
     history = near
     if beats:
@@ -188,9 +182,9 @@ def _plan(settings: Settings, near_ms: int, beats: int, h_tenths: int) -> "list[
     return [guide_step(settings, patch, delay, baseline_delay)] + turns + [step]
 
 
-def plan(settings: Settings) -> "list[Step]":
-    return _plan(settings, _NEAR_MS, _BEATS, _H_TENTHS)
+def plan(settings: Settings, baseline_delay: int) -> "list[Step]":
+    return _plan(settings, baseline_delay, _NEAR_MS, _BEATS, _H_TENTHS)
 
 
-def plan_full(settings: Settings) -> "list[Step]":
-    return _plan(settings, _FULL_MS, 0, _FULL_H_TENTHS)
+def plan_full(settings: Settings, baseline_delay: int) -> "list[Step]":
+    return _plan(settings, baseline_delay, _FULL_MS, 0, _FULL_H_TENTHS)

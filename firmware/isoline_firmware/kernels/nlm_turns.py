@@ -13,7 +13,7 @@ from ..viper import const, micropython, ptr32, uint
 
 _BEAT = const(4)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 _CLOCK_MASK = const((1 << 24) - 1)
 _LONGEST = const(1 << 16)

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
 
 _FLAGS = const(2)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _HEADROOM = const(32767)
 

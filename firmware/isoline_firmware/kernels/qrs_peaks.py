@@ -17,7 +17,7 @@ from .qrs_envelope import band_delay_halves, envelope_width
 
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 _REPORT_MS = const(245)
 

@@ -6,7 +6,7 @@ from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)
 _OFFSET = const(3)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 
 @micropython.viper
@@ -17,4 +17,5 @@ def restore(state: ptr32, memory: ptr32, row: ptr32, count: int):
 
 
 def plan(settings: Settings) -> "list[Step]":
-    return [Step("restore", 1)]
+    removed = any(stage.removes_dc for stage in settings.stages())
+    return [] if removed else [Step("restore", 1)]

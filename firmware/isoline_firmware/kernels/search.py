@@ -22,7 +22,7 @@ _MAINS = const(6)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _UNUSABLE = const(7)
 _HEADROOM = const(32767)
 

@@ -11,7 +11,7 @@ from ..viper import const, micropython, ptr32, uint
 _FLAGS = const(2)
 _BEAT = const(4)
 _SCRATCH_B = const(8)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _UNUSABLE = const(7)
 
 _CLOCK_MASK = const(0xFFFFF)

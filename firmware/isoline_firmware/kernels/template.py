@@ -18,7 +18,7 @@ from ..viper import const, micropython, ptr32, uint
 
 _SCRATCH_A = const(7)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 
 _LIMIT = const(8191)
 _CUTOFF_MHZ = const(75000)

@@ -14,8 +14,6 @@ under 2^31 for 31 taps. d, s and their difference are Q4 µV, the last saturated
 differences have 21 bits, and are multiplied in two parts.
 """
 
-from ..design.chain import plan_steps
-from ..design.stages import find
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
@@ -29,7 +27,7 @@ _FLAGS = const(2)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
 _SCRATCH_C = const(9)
-_ROW_BYTES = const(40)
+_ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _SETTLING = const(8)
 _FULL_SCALE = const(524287)
@@ -124,12 +122,7 @@ def learning_lag(settings: Settings) -> int:
     return settings.samples(_LEARNING_LAG_MS)
 
 
-def _baseline_delay(settings: Settings) -> int:
-    stage = find("baseline", settings.baseline)
-    return sum(step.delay for step in plan_steps(stage.plan, settings)) if stage else 0
-
-
-def plan(settings: Settings) -> "list[Step]":
+def plan(settings: Settings, baseline_delay: int) -> "list[Step]":
     half = settings.samples(_HALF_SPAN_MS)
     lag = learning_lag(settings)
     step = Step("ulann", _SLOTS, _TAP_WORDS * (2 * half + 1), delay=half)
@@ -141,7 +134,7 @@ def plan(settings: Settings) -> "list[Step]":
         notch_step(settings, teeth, _TOOTH_MHZ, _SCRATCH_A, _SCRATCH_A),
         template_step(settings, lag, half),
         segments_step(
-            _baseline_delay(settings) + lag - settings.samples(_BEFORE_BEAT_MS),
+            baseline_delay + lag - settings.samples(_BEFORE_BEAT_MS),
             settings.samples(_SEGMENT_MS),
             lag + template_reach(settings) + 1,
         ),

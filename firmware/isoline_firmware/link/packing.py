@@ -9,7 +9,7 @@ _FLAGS = const(2)
 _BEAT = const(4)
 _HEART_RATE = const(5)
 _MAINS = const(6)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 
 SAMPLE_BYTES = const(3)
 BEAT_BYTES = const(3)

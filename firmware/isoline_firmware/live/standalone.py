@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ..board.hardware import Hardware
 
 _FLAGS = const(2)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 _GAP = const(4)
 
 _LINE_BYTES = const(9)  # a sign, six digits, CR and LF

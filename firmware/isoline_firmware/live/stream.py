@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..board.hardware import Hardware
 
 _BEAT = const(4)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 
 MOST_LOAD = const(75)  # percent, for the chain and the link; the rest lets a late board catch up
 _SILENCE_MS = const(1000)

@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
+from isoline.analysis.checks import Check
 from isoline.cli.console import note, plain, print_json, progress_bar, warn
 from isoline.engine.advice import settings_warnings
 from isoline.errors import BoardError, InputError
 from isoline.link.board import Board
-from isoline.play.checks import Check
 from isoline.play.files import FILES, PICTURE, SIGNALS, save_playback
 from isoline.play.playback import Playback, Trial, play
 from isoline.system.outputs import check_writable

@@ -9,6 +9,7 @@ from isoline.cli.console import note, print_json, progress_bar, warn
 from isoline.cli.input_options import announce, input_options
 from isoline.cli.options import chain_options, force_option, json_option
 from isoline.errors import InputError
+from isoline_firmware.settings import Settings
 
 if TYPE_CHECKING:
     from isoline.cleaning.job import Job
@@ -133,7 +134,7 @@ def _summary(found: dict[str, Any]) -> str:
     parts = [f"{found['samples']:,} samples", beats]
     if mains:
         parts.append(f"mains at {mains:.2f} Hz")
-    elif found["settings"]["mains"] != "off" and found["settings"]["mains_filter"] == "track":
+    elif Settings(**found["settings"]).tracks_mains:
         parts.append("no mains found")
     parts += [f"{found['clipped_samples']:,} clipped", f"{found['gap_samples']:,} in gaps"]
     if found["lead_off_samples"]:

@@ -34,6 +34,7 @@ _CHAIN_OPTIONS = {
     "mains_filter": _choice("mains_filter", "How hum is removed."),
     "canceller": _choice("canceller", "How a reference is used.", "robust; off with no reference"),
     "smooth": _choice("smooth", "How broadband noise is smoothed."),
+    "detector": _choice("detector", "What finds the beats and judges quality."),
     "taps": click.option(
         "--taps",
         type=click.IntRange(1, settings.MAX_TAPS),

@@ -1,14 +1,15 @@
 """What goes into a chain and what comes out, in the integers that a board works in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isoline.errors import InputError
-from isoline_firmware.block import GAP
+from isoline_firmware.block import BAD, BEATS_ONLY, GAP, GOOD
 
 Floats = NDArray[np.float64]
 Microvolts = NDArray[np.int32]
@@ -16,6 +17,21 @@ Flags = NDArray[np.uint8]
 Indices = NDArray[np.int64]
 
 _LARGEST_MV = 2e6  # the most that int32 microvolts hold
+
+
+class Quality(IntEnum):
+    """How far a sample can be trusted. As text it is `good`, `beats` or `bad`."""
+
+    GOOD = GOOD
+    BEATS = BEATS_ONLY
+    BAD = BAD
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+def unjudged() -> Flags:
+    return np.empty(0, np.uint8)
 
 
 def _microvolts(millivolts: Floats) -> Microvolts:
@@ -78,6 +94,7 @@ class Filtered:
     beats: Indices
     heart_rate: float | None = None
     mains_hz: float | None = None
+    quality: Flags = field(default_factory=unjudged)
 
     @classmethod
     def join(cls, parts: Sequence["Filtered"]) -> Self:
@@ -87,6 +104,7 @@ class Filtered:
             np.concatenate([np.empty(0, np.int64), *(part.beats for part in parts)]),
             parts[-1].heart_rate if parts else None,
             parts[-1].mains_hz if parts else None,
+            np.concatenate([unjudged(), *(part.quality for part in parts)]),
         )
 
     def __len__(self) -> int:

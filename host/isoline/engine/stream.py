@@ -1,13 +1,13 @@
 """Streams in millivolts, with the chain's delay taken out so that raw and clean line up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isoline.engine.samples import Engine, Filtered, Flags, Floats, Indices, Samples
+from isoline.engine.samples import Engine, Filtered, Flags, Floats, Indices, Samples, unjudged
 from isoline.errors import InputError
 from isoline_firmware.block import GAP, SETTLING
 from isoline_firmware.settings import Settings
@@ -19,6 +19,7 @@ class Cleaned:
 
     `beats` index the stream, and may lie ahead of these samples: they are found sooner.
     `heart_rate` (bpm) and `mains_hz` are the latest known, or None.
+    `quality` has a Quality for each sample.
     """
 
     start: int
@@ -28,6 +29,7 @@ class Cleaned:
     beats: Indices
     heart_rate: float | None = None
     mains_hz: float | None = None
+    quality: Flags = field(default_factory=unjudged)
 
     @classmethod
     def join(cls, parts: Sequence["Cleaned"]) -> Self:
@@ -39,6 +41,7 @@ class Cleaned:
             np.concatenate([part.beats for part in parts]),
             parts[-1].heart_rate,
             parts[-1].mains_hz,
+            np.concatenate([part.quality for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -86,7 +89,8 @@ class Aligner:
         clean_mv = filtered.clean[priming:] / 1000
         gaps = (flags & GAP) != 0
         raw_mv[gaps] = clean_mv[gaps] = np.nan
-        return Cleaned(start, raw_mv, clean_mv, flags, beats[beats >= 0], *self._status)
+        quality = filtered.quality[priming:]
+        return Cleaned(start, raw_mv, clean_mv, flags, beats[beats >= 0], *self._status, quality)
 
 
 class Cleaner:

@@ -50,6 +50,7 @@ class Twin:
             beats,
             int(rows[-1, column.HEART_RATE]) / 10 or None,
             int(rows[-1, column.MAINS]) / 100 or None,
+            rows[:, column.QUALITY].astype(np.uint8),
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from isoline.engine.samples import Floats, Indices
+from isoline.formats.layouts import MISSING, WfdbLayout
 from isoline.formats.sidecar import FORMAT_VERSION
 from isoline.formats.writer import SIGNAL_NAMES, Description, Writer, printable
-from isoline.recording.layouts import MISSING, WfdbLayout
 
 _NO_ANNOTATIONS = b"\0\0"
 _LONGEST_COMMENT = 80

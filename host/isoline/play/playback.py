@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isoline.analysis.checks import Check
 from isoline.analysis.metrics import rms, snr_improvement_db
 from isoline.engine.samples import Filtered, Floats, Samples
 from isoline.engine.stream import Aligner, Cleaned, clean_whole
 from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.link.board import Board
-from isoline.play.checks import Check
 from isoline.reference import chain as reference_chain
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings

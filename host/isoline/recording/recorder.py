@@ -11,10 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 from isoline.errors import IsolineError
+from isoline.formats.growing import GrowingFile
+from isoline.formats.layouts import MISSING, layout_for
 from isoline.formats.sidecar import sidecar_path, sidecar_text
 from isoline.link.live import LiveStream, Update
-from isoline.recording.growing import GrowingFile
-from isoline.recording.layouts import MISSING, layout_for
 from isoline.recording.runs import Runs
 from isoline.system.outputs import check_writable
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF

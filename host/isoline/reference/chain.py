@@ -1,15 +1,17 @@
 """The whole chain in float64, in millivolts and with no delay.
 
-Each choice of a stage is the function of that name in the module of that name:
+Each choice of a stage is the function of that name in the module of that name. Its first argument
+is the signal. It gets any of these that it names: `reference`, `fs`, `taps`, `step` (None for its
+default) and `mains` ("auto", "50", "60", or "off" where the signal's hum is not to be looked for).
 
-    canceller     f(primary, reference, fs, taps, step)    step is None for its default
-    mains filter  f(signal, fs, mains)                     mains is "auto", "50" or "60"
-    baseline      f(signal, fs)
-    smoother      f(signal, fs)
+A mains filter runs after the canceller unless its module sets FIXED_FILTER, which puts it before,
+on both channels. One that sets REMOVES_DC takes the offset with it.
 """
 
 import importlib
+import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +29,17 @@ def method(choice: str) -> Callable[..., Floats]:
         importlib.import_module(f"{__package__}.{name}"), name
     )
     return function
+
+
+def _is(trait: str, choice: str) -> bool:
+    return getattr(inspect.getmodule(method(choice)), trait, False)
+
+
+def _run(choice: str, signal: Floats, **known: Any) -> Floats:
+    if choice == "off":
+        return signal
+    named = inspect.signature(method(choice)).parameters
+    return method(choice)(signal, **{name: known[name] for name in known if name in named})
 
 
 def _split_offset(signal: Floats) -> tuple[Floats, float]:
@@ -49,26 +62,26 @@ def clean(
     taps: int,
     step: float | None,
     delay: int,
+    detector: str = "envelope",
 ) -> Floats:
-    """Clean `signal`, with `noise` as the canceller's reference. Neither may hold a gap."""
+    """Clean `signal`, with `noise` as the canceller's reference. Neither may hold a gap.
+
+    The detector changes no sample.
+    """
     padding = (0, round(_MIRRORED_S * rate))
     primary, offset = _split_offset(np.pad(signal, padding, mode="reflect"))
     other = np.zeros_like(primary)
     if noise is not None:
         other, _ = _split_offset(np.pad(noise, padding, mode="reflect"))
 
-    if mains != "off" and mains_filter != "track":
-        primary, other = (method(mains_filter)(each, rate, mains) for each in (primary, other))
-        offset = 0.0 if mains_filter == "iircomb" else offset
+    tracker = "off" if mains == "off" else mains_filter
+    if tracker != "off" and _is("FIXED_FILTER", mains_filter):
+        primary, other = (_run(tracker, each, fs=rate, mains=mains) for each in (primary, other))
+        offset = 0.0 if _is("REMOVES_DC", mains_filter) else offset
+        tracker = mains = "off"
     primary = np.pad(primary, (delay, 0), mode="edge")[: len(other)]
-    if canceller == "robust" and mains_filter == "track":
-        primary = method(canceller)(primary, other, rate, taps, step, mains)
-    elif canceller != "off":
-        primary = method(canceller)(primary, other, rate, taps, step)
-    if mains != "off" and mains_filter == "track":
-        primary = method(mains_filter)(primary, rate, mains)
-    primary = primary + offset
+    primary = _run(canceller, primary, reference=other, fs=rate, taps=taps, step=step, mains=mains)
+    primary = _run(tracker, primary, fs=rate, mains=mains) + offset
     for choice in (baseline, smooth):
-        if choice != "off":
-            primary = method(choice)(primary, rate)
+        primary = _run(choice, primary, fs=rate)
     return primary[delay : delay + len(signal)]

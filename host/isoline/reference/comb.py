@@ -8,6 +8,8 @@ from isoline.reference.notches import notch_tones
 
 QUALITY = 30
 
+FIXED_FILTER = True
+
 
 def comb(signal: Floats, fs: float, mains: str) -> Floats:
     if mains == "auto":

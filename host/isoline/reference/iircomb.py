@@ -5,6 +5,8 @@ from scipy import signal as scipy_signal
 from isoline.reference.chain import Floats
 from isoline.reference.comb import QUALITY, comb
 
+FIXED_FILTER = REMOVES_DC = True
+
 
 def iircomb(signal: Floats, fs: float, mains: str) -> Floats:
     if mains == "auto":

@@ -7,8 +7,8 @@ from typing import Any
 
 import jinja2
 
+from isoline.analysis.checks import Check
 from isoline.engine.stream import Cleaned
-from isoline.play.checks import Check
 from isoline.report.charts import draw_heart_rate, draw_quality, draw_spectra
 from isoline.report.strips import draw_strip
 from isoline.report.style import Picture, clock, figure_style

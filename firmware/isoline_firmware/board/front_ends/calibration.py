@@ -8,7 +8,7 @@ from ...block import zeros
 from ...viper import const, micropython, ptr32
 
 _FLAGS = const(2)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 _CLIPPED = const(1)
 _GAP = const(4)
 _FULL_SCALE = const(524287)

@@ -9,7 +9,7 @@ from ...block import zeros
 from ...viper import const, micropython, ptr32
 
 _FLAGS = const(2)
-_COLUMNS = const(10)
+_COLUMNS = const(11)
 _GAP = const(4)
 
 WRITTEN = const(0)

@@ -14,8 +14,8 @@ from isoline.link.board import Board
 from isoline.signals import noise
 from isoline.signals.example import example_ecg
 from isoline_firmware.block import LIVE_BLOCK_MS
-from isoline_firmware.design.chain import plan_chain, plan_steps
-from isoline_firmware.design.stages import STAGES
+from isoline_firmware.design.chain import plan_chain, plan_stage
+from isoline_firmware.design.stages import ALWAYS, STAGES, TRACKER, Stage, find
 from isoline_firmware.design.step import Step
 from isoline_firmware.settings import Settings
 
@@ -55,23 +55,24 @@ def _ecg() -> Any:
     return example_ecg()[0]
 
 
-def _subject(settings: Settings, *plans: str) -> Subject:
-    steps = [step for plan in plans for step in plan_steps(plan, settings)] or plan_chain(settings)
+def _subject(settings: Settings, *stages: Stage) -> Subject:
+    steps = [step for stage in stages for step in plan_stage(stage, settings)]
+    steps = steps or plan_chain(settings)
     return Subject(settings, frozenset(step.kernel for step in steps), settings.mains != "off")
 
 
 def subjects() -> Iterator[tuple[str, Subject]]:
     """Each stage in a chain of its own, then the default chain with a reference."""
     bare = Settings(RATE, baseline="off", mains="off")
-    yield "offset", _subject(bare, "offset.plan", "restore.plan")
-    yield "beats", _subject(bare, "beats.plan")
+    yield "offset", _subject(bare, *ALWAYS)
+    yield "beats", _subject(bare, find("detector", "envelope"))
     for stage in STAGES:
-        if stage.on_board:
+        if stage.on_board and stage.option != "detector":
             changes: dict[str, Any] = {stage.option: stage.choice}
             changes["reference"] = stage.option == "canceller"
             if stage.option == "mains_filter":
-                changes["mains"] = "auto" if stage.choice == "track" else "60"
-            yield stage.choice, _subject(bare.replace(**changes), stage.plan)
+                changes["mains"] = "auto" if stage.place == TRACKER else "60"
+            yield stage.choice, _subject(bare.replace(**changes), stage)
     yield "chain", _subject(Settings(RATE, reference=True))
 
 

@@ -16,7 +16,8 @@ from isoline.engine.twin import Twin
 from isoline.link.board import Board
 from isoline.signals import noise
 from isoline.signals.example import example_ecg
-from isoline_firmware.design.chain import plan_steps
+from isoline_firmware.design.chain import plan_stage
+from isoline_firmware.design.stages import find
 from isoline_firmware.design.step import Step
 from isoline_firmware.settings import DEFAULT_TAPS, Settings
 
@@ -48,7 +49,7 @@ def _padasip_rate(samples: Samples) -> float:
 
 def _robust_rate(samples: Samples, settings: Settings) -> float:
     """A twin that runs only the canceller's kernels, which is the job that padasip does."""
-    wanted = {step.kernel for step in plan_steps("robust.plan", settings)}
+    wanted = {step.kernel for step in plan_stage(find("canceller", "robust"), settings)}
 
     def bind(step: Step) -> Kernel:
         return compiled_kernel(step) if step.kernel in wanted else lambda *_: None

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from isoline.engine.samples import Indices
 from isoline.errors import InputError
-from isoline.recording.growing import GrowingFile
+from isoline.formats.growing import GrowingFile
 
 Rows = NDArray[np.int32]
 MISSING = -(2**31)  # WFDB's mark for no sample, in format 32
