@@ -10,6 +10,7 @@ from isoline.signals.example import example_ecg
 from isoline.signals.synth import synthesize
 
 pytest.register_assert_rewrite("support")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
@@ -22,11 +23,25 @@ def pytest_addoption(parser):
     )
 
 
+def _does_not_apply(item, report):
+    return "port_name" in item.fixturenames and "ISOLINE_DATA" not in str(report.longrepr)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI everything is installed, so only a test that does not apply to a board may skip."""
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true" and not _does_not_apply(item, report):
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     folder = os.environ.get("ISOLINE_DATA")
     if not folder or not Path(folder, "mitdb").is_dir():
-        pytest.skip("set ISOLINE_DATA to a folder that holds PhysioNet's mitdb/ and nstdb/")
+        pytest.skip("set ISOLINE_DATA to the folder that tools/get_data.py makes")
     return Path(folder)
 
 
