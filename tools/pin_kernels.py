@@ -8,11 +8,13 @@ from isoline.bench.speed import cycles
 from isoline_firmware.version import KERNELS
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from support.pinned import PINNED, sample_digest
+from support.pinned import CHAINS, PINNED, sample_digest
 
-samples = json.loads(PINNED.read_text())["samples"] if PINNED.exists() else {}
-digest = sample_digest()
-if samples.setdefault(str(KERNELS), digest) != digest:
-    sys.exit("The samples have changed: raise KERNELS in firmware/isoline_firmware/version.py")
+pinned = json.loads(PINNED.read_text())
+digests = {name: sample_digest(name) for name in CHAINS}
+changed = [name for name in digests if pinned["samples"].get(name, digests[name]) != digests[name]]
+if changed and pinned["kernels"] == KERNELS:
+    sys.exit(f"Samples have changed ({', '.join(changed)}): raise KERNELS in version.py")
 counts = {name: cycles.model(subject)["cycles"] for name, subject in cycles.subjects()}
-PINNED.write_text(json.dumps({"samples": samples, "cycles": counts}, indent=2) + "\n")
+pinned = {"kernels": KERNELS, "samples": digests, "cycles": counts}
+PINNED.write_text(json.dumps(pinned, indent=2) + "\n")

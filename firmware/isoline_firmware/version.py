@@ -3,4 +3,4 @@
 __version__ = "0.1.0"
 
 PROTOCOL = 1  # the frames of docs/protocol.md
-KERNELS = 1  # raised whenever any kernel's samples change
+KERNELS = 2  # raised whenever any kernel's samples change
