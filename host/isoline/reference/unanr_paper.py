@@ -8,10 +8,14 @@ from isoline.reference.chain import Floats
 from isoline.reference.iircomb import iircomb
 
 
-def prepared(record: Floats, fs: float) -> Floats:
-    """Less a baseline averaged over a third and then two thirds of the record, and combed."""
+def wander(record: Floats) -> Floats:
+    """The record averaged over a third and then two thirds of its length."""
     third = len(record) // 3
-    return iircomb(record - uniform_filter1d(uniform_filter1d(record, third), 2 * third), fs, "60")
+    return uniform_filter1d(uniform_filter1d(record, third), 2 * third)
+
+
+def prepared(record: Floats, fs: float) -> Floats:
+    return iircomb(record - wander(record), fs, "60")
 
 
 def random_weights(taps: int, generator: np.random.Generator) -> Floats:

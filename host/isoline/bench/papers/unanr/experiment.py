@@ -66,20 +66,26 @@ class Case:
                 return -np.inf
             return snr_improvement_db(self.source if added is None else added, output, self.signal)
 
-    def printed(self, rate: float = PAPER_RATE, fed_noise: bool = False) -> float:
+    def printed_output(self, rate: float = PAPER_RATE, fed_noise: bool = False) -> Floats:
         primary = self.signal + self.source
         start = unanr_paper.random_weights(DEFAULT_TAPS, np.random.default_rng([*self.seed, 1]))
         desired = self.source if fed_noise else primary
-        return self.score(primary - unanr_paper.noise_estimate(desired, self.source, start, rate))
+        return primary - unanr_paper.noise_estimate(desired, self.source, start, rate)
+
+    def printed(self, rate: float = PAPER_RATE, fed_noise: bool = False) -> float:
+        return self.score(self.printed_output(rate, fed_noise))
 
     def floating(self, canceller: str, step: float | None = None) -> float:
         primary = self.signal + self.source
         return self.score(method(canceller)(primary, self.source, FS, DEFAULT_TAPS, step))
 
+    def fixed_output(self, canceller: str, step: float | None, added: Floats) -> Floats:
+        settings = Settings(FS, True, baseline="off", mains="off", canceller=canceller, step=step)
+        return clean_whole(settings, self.signal + added, self.source).clean_mv
+
     def fixed(self, canceller: str, step: float | None = None, path: Floats | None = None) -> float:
         added = self.source if path is None else noise.through(path, self.source)
-        settings = Settings(FS, True, baseline="off", mains="off", canceller=canceller, step=step)
-        return self.score(clean_whole(settings, self.signal + added, self.source).clean_mv, added)
+        return self.score(self.fixed_output(canceller, step, added), added)
 
     def unknown_path(self) -> float:
         """Through four random positive taps that sum to one."""
@@ -131,12 +137,16 @@ def table_two(
     }
 
 
+def sweep_case(signal: Floats, level_db: float, seed: int) -> Case:
+    """One noise and one set of starting weights, so that cases differ only in level."""
+    key = (seed, int(SWEEP_RECORD))
+    return Case(signal, noise.white(signal, level_db, key), key)
+
+
 def sweep(datasets: Datasets, seed: int) -> dict[str, dict[float, list[float]]]:
     """By method, then by input SNR: a score for each of SWEEP_RATES, or SWEEP_STEPS for ours."""
     signal = paper_signal(datasets, SWEEP_RECORD)
-    # One noise and one set of starting weights, so that the curves differ only in level.
-    key = (seed, int(SWEEP_RECORD))
-    cases = {at: Case(signal, noise.white(signal, at, key), key) for at in SWEEP_LEVELS_DB}
+    cases = {at: sweep_case(signal, at, seed) for at in SWEEP_LEVELS_DB}
     runs: dict[str, tuple[Callable[[Case, float], float], Sequence[float]]] = {
         "unanr_printed": (Case.printed, SWEEP_RATES),
         "unanr_fed_noise": (lambda case, rate: case.printed(rate, fed_noise=True), SWEEP_RATES),

@@ -94,18 +94,30 @@ def _draw_table(table: dict[str, Any]) -> Figure:
 
 
 def _draw_sweep(sweep: dict[str, Any]) -> Figure:
-    figure = Figure((12, 3.8), layout="constrained")
-    figure.suptitle(f"Record {unanr.SWEEP_RECORD}; a run that diverged has no point")
-    for axes, name in zip(figure.subplots(1, len(sweep), sharey=True), sweep, strict=True):
+    """The update as printed gets a line of the title, as it has no curve to draw."""
+    printed = np.array(list(sweep["unanr_printed"].values()))
+    drawn = [name for name in sweep if name != "unanr_printed"]
+    figure = Figure((11, 4.2), layout="constrained")
+    figure.suptitle(
+        f"Figure 9: record {unanr.SWEEP_RECORD}. As printed, UNANR adds noise in "
+        f"{np.sum(printed < 0)} of these {printed.size} runs"
+    )
+    for axes, name in zip(figure.subplots(1, len(drawn), sharey=True), drawn, strict=True):
+        values = np.array(_sweep_values(name))
         for level, scores in sweep[name].items():
-            shown = np.where(np.array(scores) > unanr.DIVERGED_DB, scores, np.nan)
-            axes.plot(_sweep_values(name), shown, marker="o", markersize=3, label=f"{level:g} dB")
+            lost = np.array(scores) <= unanr.DIVERGED_DB
+            shown = np.where(lost, np.nan, scores)
+            (line,) = axes.plot(values, shown, marker="o", markersize=3, label=f"{level:g} dB")
+            if lost.any():
+                label = f"{level:g} dB, diverged"
+                axes.plot(values[lost], 0 * values[lost], "x", color=line.get_color(), label=label)
         ours = name.endswith("fixed")
         axes.set(title=_SWEEP_TITLES[name], xlabel="--step" if ours else "η")
         axes.set(xscale="log") if ours else axes.set(xlim=(0, 8.5))
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("SNR improvement (dB)")
-    figure.axes[0].legend(title="input SNR")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, title="input SNR", loc="outside right center", frameon=False)
     return figure
 
 
