@@ -99,7 +99,7 @@ def test_the_example_prints_an_ecg_without_its_hum():
     hertz, power = periodogram(microvolts, 250, "flattop", scaling="spectrum")
     assert np.sqrt(2 * power[hertz == 50]) < 12  # the patient has 120 µV
     assert max(microvolts) > 300
-    assert 80 < float(rows[-1][1]) < 130  # record 208 beats about 100 times a minute
+    assert 60 < float(rows[-1][1]) < 80  # the patient's heart beats about 70 times a minute
 
 
 def test_after_mip_the_board_compiles_the_source_to_the_same_samples(ecg):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import wfdb
 from PIL import Image
-from sleepecg import detect_heartbeats
 
 from isoline.bench.speed.patient_fit import fit_to_patient
 from isoline.emulation import patient
@@ -77,9 +76,7 @@ def test_the_trace_moves_until_paused_and_then_scrolls_back(page):
 
 
 def test_the_heart_rate_is_the_patients(page):
-    # SleepECG finds the beats, in the patient without its hum and wander.
-    lead, noise = patient.patient_mv()[:: patient.RATE // FS].T
-    beats = detect_heartbeats(np.tile(lead - noise / 0.8, 10), FS) / FS
+    beats = (patient.sinus_beats_s() + 120 * np.arange(10)[:, None]).ravel()
     until(page, "frame.last > 8")
     errors = []
     for _ in range(7):

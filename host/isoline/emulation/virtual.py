@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from isoline.emulation.endpoint import Endpoint
 from isoline.emulation.processor import Processor
 from isoline.emulation.virtual_hardware import VirtualHardware
+from isoline.signals.scenes import DEFAULT_SCENE
 from isoline_firmware.board.clock import ticks_us
 from isoline_firmware.board.device import Device
 from isoline_firmware.design.step import Step
@@ -20,9 +21,12 @@ _PROMPT = b"\r\nThe virtual board has no Python prompt. Ctrl-D starts the firmwa
 class VirtualDevice(Device):
     """Its files last as long as it runs."""
 
-    def __init__(self, endpoint: Endpoint, processor: Processor) -> None:
+    def __init__(
+        self, endpoint: Endpoint, processor: Processor, scene: str = DEFAULT_SCENE
+    ) -> None:
         self._endpoint = endpoint
         self._processor = processor
+        self._scene = scene
         self._waiting = b""
         self._files: dict[str, Any] = {}
 
@@ -57,7 +61,7 @@ class VirtualDevice(Device):
         return (time.thread_time_ns() - began) // 1000
 
     def hardware(self) -> VirtualHardware:
-        return VirtualHardware(self)
+        return VirtualHardware(self, self._scene)
 
     def load(self, name: str) -> Any:
         return self._files.get(name)
@@ -75,9 +79,11 @@ class VirtualDevice(Device):
         self._waiting = self._waiting.partition(_CTRL_D)[2]
 
 
-def run_virtual_board(endpoint: Endpoint, architecture: str = "armv6m") -> NoReturn:
+def run_virtual_board(
+    endpoint: Endpoint, architecture: str = "armv6m", scene: str = DEFAULT_SCENE
+) -> NoReturn:
     """Serve for ever. A KeyboardInterrupt here is a Ctrl-C on the serial line."""
-    device = VirtualDevice(endpoint, Processor(architecture))
+    device = VirtualDevice(endpoint, Processor(architecture), scene)
     while True:
         with suppress(KeyboardInterrupt):
             Server(device).serve()

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from isoline.cli.console import note
-from isoline.cli.emulate import line_options
+from isoline.cli.emulate import line_options, scene_option
 
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -27,8 +27,9 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option(
     "--adc",
     type=_EXISTING_FILE,
-    help="A CSV of time_s and volts on GP26, GP27, ...  [default: an ECG]",
+    help="A CSV of time_s and volts on GP26, GP27, ...  [default: the patient]",
 )
+@scene_option
 @click.option("--unpaced", is_flag=True, help="Let board time run ahead of the wall clock.")
 @click.option("--prepare", "only_prepare", is_flag=True, help="Set everything up, and exit.")
 @line_options
@@ -37,6 +38,7 @@ def command(
     bare: bool,
     storage: Path | None,
     adc: Path | None,
+    scene: str,
     unpaced: bool,
     only_prepare: bool,
     use_socket: bool,
@@ -45,7 +47,7 @@ def command(
     """Real MicroPython on an emulated RP2040. Needs node; the first run sets up the rest."""
     from isoline.emulation.endpoint import open_endpoint
     from isoline.emulation.pico.board import prepare, running_pico
-    from isoline.emulation.pico.voltages import read_voltages
+    from isoline.emulation.pico.voltages import patient_voltages, read_voltages
     from isoline.link.launch import exit_with_parent
 
     if only_prepare:
@@ -54,7 +56,7 @@ def command(
         return
     if child:
         exit_with_parent()
-    voltages = read_voltages(adc) if adc else None
+    voltages = read_voltages(adc) if adc else patient_voltages(scene)
     endpoint = open_endpoint(use_socket)
     with running_pico(endpoint, image, bare, storage, not unpaced, voltages, note) as machine:
         signal.signal(signal.SIGINT, lambda *_: sys.exit(0))

@@ -3,7 +3,7 @@ import sys
 
 import click
 
-from isoline.cli.emulate import line_options
+from isoline.cli.emulate import line_options, scene_option
 
 
 @click.command("virtual")
@@ -14,8 +14,9 @@ from isoline.cli.emulate import line_options
     show_default=True,
     help="The machine code that the kernels run as.",
 )
+@scene_option
 @line_options
-def command(arch: str, use_socket: bool, child: bool) -> None:
+def command(arch: str, scene: str, use_socket: bool, child: bool) -> None:
     """The firmware on this computer's Python, with its kernels as real machine code."""
     from isoline.emulation.endpoint import open_endpoint
     from isoline.emulation.patient import patient_mv
@@ -26,7 +27,7 @@ def command(arch: str, use_socket: bool, child: bool) -> None:
         exit_with_parent()
     # The firmware takes KeyboardInterrupt to mean a Ctrl-C on its serial line.
     signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
-    patient_mv()  # made once per user, before any host can be kept waiting
+    patient_mv(scene)  # made once per user, before any host can be kept waiting
     endpoint = open_endpoint(use_socket)
     click.echo(endpoint.name)
-    run_virtual_board(endpoint, arch)
+    run_virtual_board(endpoint, arch, scene)

@@ -10,6 +10,7 @@ import numpy as np
 from isoline.emulation import patient
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
+from isoline.signals.scenes import DEFAULT_SCENE
 
 _MAX_CHANNELS = 4
 
@@ -26,8 +27,8 @@ class Voltages:
         return {"path": str(path), "rate": self.rate, "channels": self.volts.shape[1]}
 
 
-def patient_voltages() -> Voltages:
-    return Voltages(patient.pin_volts(), patient.RATE)
+def patient_voltages(scene: str = DEFAULT_SCENE) -> Voltages:
+    return Voltages(patient.pin_volts(scene), patient.RATE)
 
 
 def read_voltages(path: Path) -> Voltages:
