@@ -29,9 +29,12 @@ _BEAT = const(4)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
 _SCRATCH_C = const(9)
+_QUALITY = const(10)
 _ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
+_GOOD = const(0)
+_BAD = const(2)
 
 # A 1 mV QRS is about 700 high.
 _FLOOR = const(25)
@@ -149,6 +152,7 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
             if state[_LEARNT] < _MEMORY - 1:
                 state[_LEARNT] += 1
             state[_LEVEL] += (height - state[_LEVEL]) // (state[_LEARNT] + 1)
+        row[_QUALITY] = _GOOD if state[_LEARNT] else _BAD
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -165,4 +169,4 @@ def plan(settings: Settings) -> "list[Step]":
     step.state[_LEVEL] = _FIRST_LEVEL << 3
     step.state[_QUIET] = _FIRST_QUIET << 3
     step.state[_INTERVAL] = settings.samples(_FIRST_INTERVAL_MS) << 3
-    return [envelope_step(settings), peaks_step(settings), step, rate_step(settings)]
+    return [envelope_step(settings), peaks_step(settings), step, rate_step(settings, 2 * age)]

@@ -1,7 +1,8 @@
-"""The heart rate: the mean of the last eight intervals between beats, or of as many as there are.
+"""The heart rate, for either detector: the mean of the last eight intervals, or of fewer.
 
-It is unknown during lead-off and gaps. Lead-off, or four seconds with no beat, empties the mean.
-A beat may hide in a gap, so the interval across one is left out.
+Bad signal, lead-off and four seconds with no beat each empty the mean. A beat may hide in a gap or
+a long clipped stretch, so there the rate is withheld. No interval across any of these counts.
+A rate beyond any heart's is withheld too, and makes QUALITY bad.
 
 Scaling: 600 times the rate is under 2^20, and eight intervals last under 2^16 samples.
 """
@@ -18,37 +19,45 @@ _QUALITY = const(10)
 _ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
-_GOOD = const(0)
+_UNUSABLE = const(7)
 _BAD = const(2)
 
+FASTEST_BPM = const(290)
 _AVERAGED = const(8)  # a power of two
 _TIMEOUT_MS = const(4000)
+_CLIPPED_R_MS = const(120)  # a front-end may clip a tall R wave for this long
 
-_SINCE = const(0)  # samples since the last beat
-_TIMEOUT = const(1)
+_SINCE = const(0)  # samples since the last beat; stops just past _TIMEOUT
+_UNBROKEN = const(1)  # samples since the last that no interval may span
 _RATE = const(2)
-_UNBROKEN = const(3)  # whether the time since the last beat is a true interval
-_COUNT = const(4)
-_TOTAL = const(5)
-_HEAD = const(6)
-_TEN_MINUTES = const(7)
-_SLOTS = const(8)
+_TIMEOUT = const(3)
+_QUALITY_DELAY = const(4)
+_CLIPPED_FOR = const(5)
+_CLIPPED_R = const(6)
+_COUNT = const(7)
+_TOTAL = const(8)
+_HEAD = const(9)
+_TEN_MINUTES = const(10)
+_SLOTS = const(11)
 
 
 @micropython.viper
 def heart_rate(state: ptr32, intervals: ptr32, row: ptr32, count: int):
     for _ in range(count):
         state[_SINCE] += 1
-        if state[_SINCE] > state[_TIMEOUT] or row[_FLAGS] & _LEAD_OFF:
-            state[_SINCE] = 0
-            state[_RATE] = 0
-            state[_UNBROKEN] = 0
-            state[_COUNT] = 0
-            state[_TOTAL] = 0
+        state[_UNBROKEN] += 1
+        if row[_QUALITY] & _BAD or row[_FLAGS] & _LEAD_OFF or state[_SINCE] > state[_TIMEOUT]:
+            state[_RATE] = state[_COUNT] = state[_TOTAL] = 0
+            if state[_SINCE] > state[_TIMEOUT]:
+                state[_SINCE] = state[_TIMEOUT] + 1
+                if state[_UNBROKEN] > state[_TIMEOUT]:
+                    state[_UNBROKEN] = state[_TIMEOUT]
+            if row[_QUALITY] & _BAD and state[_UNBROKEN] > state[_QUALITY_DELAY]:
+                state[_UNBROKEN] = state[_QUALITY_DELAY]
 
         if row[_BEAT]:
             age = row[_BEAT] - 1
-            if state[_UNBROKEN]:
+            if state[_UNBROKEN] > state[_SINCE] and not row[_QUALITY] & _BAD:
                 head = state[_HEAD]
                 if state[_COUNT] == _AVERAGED:
                     state[_TOTAL] -= intervals[head]
@@ -59,19 +68,28 @@ def heart_rate(state: ptr32, intervals: ptr32, row: ptr32, count: int):
                 state[_HEAD] = (head + 1) & (_AVERAGED - 1)
                 total = state[_TOTAL]
                 state[_RATE] = (state[_TEN_MINUTES] * state[_COUNT] + (total >> 1)) // total
+                state[_UNBROKEN] = state[_SINCE]  # no further back matters
             state[_SINCE] = age
-            state[_UNBROKEN] = 1
 
         row[_HEART_RATE] = state[_RATE]
-        if row[_FLAGS] & _GAP:
+        if state[_RATE] > 10 * FASTEST_BPM:
             row[_HEART_RATE] = 0
-            state[_UNBROKEN] = 0
-        row[_QUALITY] = _GOOD if row[_HEART_RATE] else _BAD
+            row[_QUALITY] = _BAD
+        if row[_FLAGS] & _UNUSABLE:
+            if state[_CLIPPED_FOR] < state[_CLIPPED_R] and not row[_FLAGS] & (_LEAD_OFF | _GAP):
+                state[_CLIPPED_FOR] += 1
+            else:
+                row[_HEART_RATE] = state[_UNBROKEN] = 0
+        else:
+            state[_CLIPPED_FOR] = 0
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
-def rate_step(settings: Settings) -> Step:
+def rate_step(settings: Settings, quality_delay: int = 0) -> Step:
+    """It follows the step that writes QUALITY, whose verdicts are `quality_delay` samples late."""
     step = Step("heart_rate", _SLOTS, _AVERAGED)
-    step.state[_TIMEOUT] = settings.samples(_TIMEOUT_MS)
+    step.state[_SINCE] = step.state[_TIMEOUT] = settings.samples(_TIMEOUT_MS)
+    step.state[_QUALITY_DELAY] = quality_delay
+    step.state[_CLIPPED_R] = settings.samples(_CLIPPED_R_MS)
     step.state[_TEN_MINUTES] = divide(600 * settings.rate_mhz, 1000)
     return step
