@@ -9,7 +9,8 @@ from isoline.bench.quality import measures as quality_measures
 from isoline.bench.quality import plots as quality_plots
 from isoline.bench.quality.cleaners import PEER_NAMES, isoline
 from isoline.bench.quality.scenes import SECONDS, Scene, make_scenes
-from isoline.bench.quality.targets import TARGETS, Target
+from isoline.bench.quality.target import Target
+from isoline.bench.quality.targets import TARGETS
 from isoline.bench.result import BenchResult, Table
 from isoline.signals.datasets import RECORDS, Datasets
 
