@@ -2,6 +2,7 @@
 
 from .design.fixed import divide
 from .design.stages import STAGES, TRACKER, Stage, choices
+from .errors import SettingsError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,10 +25,6 @@ OPTIONS = (
     "detector",
 )
 _MILLION = 1000000
-
-
-class SettingsError(ValueError):
-    """Settings that no chain can be built from."""
 
 
 def _choice(option: str, value: object) -> str:

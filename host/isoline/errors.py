@@ -1,8 +1,6 @@
 """Every failure that Isoline reports. A message is one line: the subject, cause and remedy."""
 
-
-class IsolineError(Exception):
-    exit_code = 1
+from isoline_firmware.errors import IsolineError as IsolineError
 
 
 class InputError(IsolineError, ValueError):

@@ -22,9 +22,15 @@ def board(simulation, front_end, request=None, saved=None):
     hardware = SimulatedHardware(simulation, "esp32", front_end)
     for role in ("signal", "reference"):
         simulation.inputs[hardware.pins.get(role)] = lambda: 1.65
-    device = SimpleNamespace(hardware=lambda: hardware, write=hardware.write)
+    device = SimpleNamespace(hardware=lambda: hardware)
     server = SimpleNamespace(
-        device=device, block=new_block(64), saved=saved, get_json=lambda: request, put_json=dict
+        device=device,
+        port=hardware,
+        transport=hardware,
+        block=new_block(64),
+        saved=saved,
+        get_json=lambda: request,
+        put_json=dict,
     )
     return Acquisition(server), hardware
 

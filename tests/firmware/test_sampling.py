@@ -189,7 +189,7 @@ def test_standalone_lights_the_led_briefly_at_a_beat(simulation):
     hardware = analog(simulation, "pyboard", 250)
     block = column.new_block(64)
     alone = Standalone(
-        hardware, block, {"rate": None, "reference": False, "plot": True, "chain": {}}
+        hardware, block, {"rate": None, "reference": False, "plot": True, "chain": {}}, hardware
     )
     lit = []
     for number in range(6):

@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,18 +14,31 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.emulation.virtual import VirtualDevice, VirtualPort
 from isoline.engine.samples import Samples
 from isoline.engine.twin import Twin
-from isoline.errors import BoardError
+from isoline.errors import BoardError, IsolineError
 from isoline.link import board as board_module
 from isoline.link.board import Board
 from isoline.link.connection import RefusedError
 from isoline.link.payloads import pack_samples
+from isoline_firmware import errors
 from isoline_firmware.link import messages
 from isoline_firmware.link.codec import Frame
+from isoline_firmware.link.receiver import Receiver
+from isoline_firmware.link.server import Server
 from isoline_firmware.settings import Settings
 from support.command import isoline
-from support.line import Line, NoisyLine, Reset, SlowUart, Unplugged, board_on, wait_until
+from support.line import (
+    Line,
+    NoisyLine,
+    Reset,
+    SlowUart,
+    Unplugged,
+    board_on,
+    processor,
+    wait_until,
+)
 from support.stages import assert_same
 
 SETTINGS = Settings(360, baseline="average", mains=60, mains_filter="comb")
@@ -131,6 +146,51 @@ def test_a_board_lost_mid_run_exits_1_and_keeps_what_arrived(play, tmp_path, eve
     assert (outcome.json["complete"], outcome.json["mismatches"]) == (False, 0)
     assert 2000 < outcome.json["samples"] < 3400
     assert len(pd.read_csv(tmp_path / "out" / "signals.csv")) == outcome.json["samples"]
+
+
+@pytest.mark.parametrize("start", ["configure", "live", "save_standalone"])
+def test_a_board_that_reset_is_a_lost_board_whatever_was_asked(start):
+    line = Line()
+
+    def reset_once(data):
+        line.inward = lambda data: data
+        raise Reset
+
+    with board_on(line) as port, Board(port, 30) as board:
+        line.inward = reset_once
+        with (
+            pytest.raises(BoardError) as raised,
+            getattr(board, start)(SETTINGS if start == "configure" else 360),
+        ):
+            pass
+    assert (raised.value.code, raised.value.exit_code) == (errors.RESET, 1)
+
+
+def test_errors_have_one_root_and_keep_their_bases():
+    assert issubclass(errors.SettingsError, IsolineError)
+    assert issubclass(errors.SettingsError, ValueError)
+
+
+def test_a_second_transport_is_served_in_turn_and_cannot_end_the_firmware():
+    wire, air = Line(), Line()
+    server = Server(VirtualDevice(wire, processor()))
+    radio = VirtualPort(air, server.device.rested)
+    radio.console = False
+    server.receivers.append(Receiver(radio, server.reply))
+
+    def serve():
+        with suppress(Unplugged):
+            server.serve()
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    with Board(wire.name, 30) as first, Board(air.name, 30) as second:
+        second.connection.write(b"\r\x03\x03\x03")
+        assert second.status()["damaged"] == 1
+        with pytest.raises(RefusedError, match="another host"):
+            first.status()
+    wire.unplugged = True
+    thread.join()
 
 
 def test_a_host_killed_mid_run_and_then_a_new_one(ecg):

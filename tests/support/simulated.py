@@ -181,7 +181,7 @@ def pyb_for(simulation):
 
 
 class SimulatedHardware(Hardware):
-    """Its kernels change nothing, and take `row_us` microseconds a row."""
+    """Also the device and its port. Its kernels change nothing, and take `row_us` µs a row."""
 
     row_us = 1
 
@@ -190,6 +190,7 @@ class SimulatedHardware(Hardware):
         self.printed = b""
         port = {"pyboard": "stm32", "pico": "rp2", "pico2": "rp2"}.get(profile, "esp32")
         config = load_profile(profile).board_config(front_end)
+        self.bytes_per_s = config["link_bytes_per_s"]
         self.pins = config["front_end"]["pins"]
         super().__init__(self, config, machine_for(simulation, port))
 

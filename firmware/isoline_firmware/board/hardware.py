@@ -10,14 +10,13 @@ if TYPE_CHECKING:
 
     from .device import Device
 
-_FRAMING_BYTES_PER_S = const(700)  # twenty requests and replies, less their samples
 _SCHEDULER_SLOTS = const(8)
 
 
 class Hardware:
     """`config` is the board's profile, and `machine` is MicroPython's module."""
 
-    def __init__(self, device: "Device", config: "dict[str, Any] | None", machine: "Any") -> None:
+    def __init__(self, device: "Device", config: "dict[str, Any]", machine: "Any") -> None:
         if not config:
             raise ValueError("the board has no profile: run `isoline flash`")
         self.device = device
@@ -25,11 +24,6 @@ class Hardware:
         self.machine = machine
         led = config.get("led")
         self._led = None if led is None else machine.Pin(led, machine.Pin.OUT).value
-
-    def link_load(self, rate_mhz: int, row_bytes: int) -> int:
-        """The share of the link, in percent, that a stream takes. One byte in 64 is escaped."""
-        per_second = rate_mhz * row_bytes * 65 // 64000 + _FRAMING_BYTES_PER_S
-        return 100 * per_second // self.config["link_bytes_per_s"]
 
     def sleep(self, milliseconds: int) -> None:
         began = ticks_us()

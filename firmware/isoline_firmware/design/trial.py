@@ -3,6 +3,7 @@
 import gc
 
 from ..block import LIVE_BLOCK_MS
+from ..errors import TOO_SLOW, refusal
 from ..loading import Filters
 from ..viper import const, micropython, ptr32
 from .building import build
@@ -59,18 +60,18 @@ def _time(device: "Device", filters: Filters, block: "Any", rate_mhz: int) -> "t
 
 
 def build_live(
-    device: "Device", block: "Any", sampler: "Sampler", options: "dict[str, Any]", free: int
+    device: "Device", block: "Any", sampler: "Sampler", arguments: "dict[str, Any]", free: int
 ) -> "tuple[Filters, int, list[Any]]":
     """Filters that take at most `free` percent of the processor, and the parts of the block to
     give them in turn, with the rows in each: so few that a soft sampler misses no tick.
     """
-    arguments = dict(options, rate=sampler.rate_mhz / 1000, reference=sampler.channels == 2)
     load, slowest_us = _time(device, build(device, arguments), block, sampler.rate_mhz)
     if load > free:
-        raise ValueError(
+        raise refusal(
+            TOO_SLOW,
             "these filters take %d%% of the board's time at %.0f Hz and only %d%% is free: "
             "lower --rate, choose lighter options, or record without them and use "
-            "`isoline clean`" % (load, arguments["rate"], free)
+            "`isoline clean`" % (load, arguments["rate"], free),
         )
     gc.collect()
     filters = build(device, arguments)  # the trial has used up the first one's state

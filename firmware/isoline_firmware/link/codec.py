@@ -5,7 +5,6 @@ The board runs this as viper and the host as plain Python, so it masks whatever 
 
 from array import array
 
-from ..version import PROTOCOL
 from ..viper import const, micropython, ptr8, ptr32
 
 END = const(0xC0)
@@ -80,16 +79,16 @@ def _unescape(frame: ptr8, wire: ptr8, count: int) -> int:
 class Frame:
     """One frame's buffers, reused so that streaming allocates nothing.
 
-    A frame that `answers` another has its own wire, but writes its payload over the other's.
+    A frame `sharing` another's bytes has its own wire, but the same payload.
     """
 
-    def __init__(self, answers: "Frame | None" = None) -> None:
+    def __init__(self, sharing: "Frame | None" = None) -> None:
         self.wire = bytearray(MAX_WIRE)
-        self._bytes: bytearray = answers._bytes if answers else bytearray(_MAX_FRAME + _CRC_BYTES)
+        self._bytes: bytearray = sharing._bytes if sharing else bytearray(_MAX_FRAME + _CRC_BYTES)
         self.payload = memoryview(self._bytes)[HEADER_BYTES : HEADER_BYTES + MAX_PAYLOAD]
         self.version = self.kind = self.sequence = self.length = 0
 
-    def encode(self, kind: int, sequence: int, length: int, version: int = PROTOCOL) -> int:
+    def encode(self, kind: int, sequence: int, length: int, version: int = 1) -> int:
         """Frame the first `length` bytes of `payload`; return how many bytes of `wire` to send."""
         frame = self._bytes
         frame[0] = version

@@ -5,7 +5,7 @@ from .codec import CR, CTRL_C, END, MAX_WIRE, Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..board.device import Device
+    from typing import Any
 
 NOTHING = 0
 WHOLE = 1
@@ -21,9 +21,9 @@ class Receiver:
     a delimiter follows shortly, which shows that it was part of a frame.
     """
 
-    def __init__(self, device: "Device") -> None:
-        self.frame = Frame()
-        self._device = device
+    def __init__(self, transport: "Any", sharing: Frame) -> None:
+        self.frame = Frame(sharing)
+        self.transport = transport
         self._filled = 0
         self._ctrl_c_at: int | None = None
 
@@ -31,7 +31,7 @@ class Receiver:
         """Read what has arrived; return NOTHING, WHOLE or DAMAGED, or raise KeyboardInterrupt."""
         wire = self.frame.wire
         before = self._filled
-        filled = self._filled = self._device.read(wire, before, wait_ms)
+        filled = self._filled = self.transport.read(wire, before, wait_ms)
         last = wire[filled - 1] if filled > before else None
         if last == END:
             self._filled = 0
@@ -39,7 +39,7 @@ class Receiver:
             if filled == 1:
                 return NOTHING
             return WHOLE if self.frame.decode(filled - 1) else DAMAGED
-        if last == CTRL_C:
+        if last == CTRL_C and self.transport.console:
             if filled > 1 and wire[filled - 2] in (CR, CTRL_C):
                 raise KeyboardInterrupt
             self._ctrl_c_at = ticks_ms()

@@ -3,7 +3,10 @@
 import gc
 import json
 
+from .. import errors
 from ..block import new_block
+from ..board.storage import STANDALONE_FILE
+from ..errors import BAD_REQUEST, refusal
 from ..loading import design, forget_since, load, loaded
 from ..version import KERNELS, PROTOCOL, __version__
 from ..viper import const
@@ -19,29 +22,28 @@ if TYPE_CHECKING:
     from ..board.device import Device
     from ..loading import Filters
 
-STANDALONE_FILE = "isoline_standalone.json"
-
 _IDLE_WAIT_MS = const(50)
+_SHARED_WAIT_MS = const(5)  # on the serial port, while another transport waits its turn
 _MAX_ERROR_BYTES = const(200)
 
 
 class Server:
     """One request at a time. A request that comes again is answered again, not done again.
 
-    `saved` holds the standalone settings, if there are any.
+    `saved` holds the standalone settings, if there are any. `transport` brought the `request`.
     """
 
     def __init__(self, device: "Device") -> None:
         self.device = device
-        self._receiver = Receiver(device)
-        self.request = self._receiver.frame
-        self.reply = Frame(self.request)
+        self.port = self.transport = device.port()
+        self.request = self.reply = Frame()
+        self.receivers = [Receiver(self.port, self.reply)]
         self._reply_bytes = 0
         self._answered = -1
         self._resend = bytes(self.reply.wire[: self.reply.encode(messages.RESEND, 0, 0)])
         self.block = new_block(messages.MAX_ROWS)
         self.filters: Filters | None = None
-        self.saved = device.load(STANDALONE_FILE)
+        self.saved = device.storage.load(STANDALONE_FILE)
         self._acquisition: Any = None
         self._own_code = loaded()
         self._damaged = 0
@@ -61,12 +63,21 @@ class Server:
             self._stop()
 
     def poll(self, wait_ms: int) -> None:
-        arrived = self._receiver.poll(wait_ms)
+        if len(self.receivers) > 1:
+            wait_ms = min(wait_ms, _SHARED_WAIT_MS)
+        for receiver in self.receivers:
+            self._receive(receiver, wait_ms)
+            wait_ms = 0
+
+    def _receive(self, receiver: Receiver, wait_ms: int) -> None:
+        arrived, transport = receiver.poll(wait_ms), receiver.transport
         if arrived == DAMAGED:
             self._damaged += 1
-            self.device.write(self._resend, len(self._resend))
-        elif arrived == WHOLE and not self.request.kind & messages.REPLY:
-            kind = self.request.kind
+            transport.write(self._resend, len(self._resend))
+        elif arrived == WHOLE and not receiver.frame.kind & messages.REPLY:
+            if transport is not self.transport:
+                self._answered = -1  # one host at a time, and never another's reply
+            self.request, self.transport, kind = receiver.frame, transport, receiver.frame.kind
             if self._acquisition:
                 self._acquisition.heard()
             fresh = kind == messages.HELLO or self.request.sequence != self._answered
@@ -75,7 +86,7 @@ class Server:
                 self._allocated = self.device.heap_used() - self._heap_mark
             if fresh:
                 self._answer()
-            self.device.write(self.reply.wire, self._reply_bytes)
+            transport.write(self.reply.wire, self._reply_bytes)
             if fresh and (kind == messages.CONFIGURE or kind == messages.STATUS):
                 gc.collect()
                 self._heap_mark = self.device.heap_used()
@@ -83,29 +94,32 @@ class Server:
     def _answer(self) -> None:
         request = self.request
         kind = request.kind | messages.REPLY
+        version = request.version if 1 <= request.version <= PROTOCOL else 1
         try:
             self._check(request)
             self._answered = request.sequence
             length = self._carry_out(request.kind)
         except Exception as error:  # whatever fails, the host hears of it and the link lives on
             kind = messages.ERROR
-            text = "out of memory" if isinstance(error, MemoryError) else str(error)
-            length = self.reply.put(text.encode()[:_MAX_ERROR_BYTES])
+            code, text = errors.explain(error)
+            length = self.reply.put(
+                bytes([code] * (version > 1)) + text.encode()[:_MAX_ERROR_BYTES]
+            )
             if self._answered != request.sequence:
                 self._answered = -1  # the stored reply no longer belongs to that request
-        self._reply_bytes = self.reply.encode(kind, request.sequence, length)
+        self._reply_bytes = self.reply.encode(kind, request.sequence, length, version)
 
     def _check(self, request: Frame) -> None:
         kind = request.kind
-        if request.version != PROTOCOL:
-            raise ValueError("this firmware speaks protocol %d" % PROTOCOL)
+        if not 1 <= request.version <= PROTOCOL:
+            raise refusal(BAD_REQUEST, "this firmware speaks protocol 1 to %d" % PROTOCOL)
         if not (messages.HELLO <= kind <= messages.TIME or messages.OPEN <= kind <= messages.SAVE):
-            raise ValueError("unknown request %d" % kind)
+            raise refusal(BAD_REQUEST, "unknown request %d" % kind)
         follows = self._answered >= 0 and (
             request.sequence == (self._answered + 1) & messages.SEQUENCE_MASK
         )
         if kind != messages.HELLO and not follows:
-            raise ValueError("the board was reset, or another host spoke to it")
+            raise refusal(errors.RESET, "the board was reset, or another host spoke to it")
 
     def _carry_out(self, kind: int) -> int:
         """Leave the reply's payload in place, and return its length."""
@@ -132,7 +146,7 @@ class Server:
         return json.loads(bytes(self.request.payload[: self.request.length]))
 
     def save(self, saved: "dict[str, Any] | None") -> None:
-        self.device.store(STANDALONE_FILE, saved)
+        self.device.storage.store(STANDALONE_FILE, saved)
         self.saved = saved
 
     def _live_code(self) -> "Any":
@@ -158,13 +172,13 @@ class Server:
     def _filter(self, timed: bool) -> int:
         filters, block, payload = self.filters, self.block, self.reply.payload
         if filters is None:
-            raise ValueError("no chain is configured")
+            raise refusal(BAD_REQUEST, "no chain is configured")
         row_bytes = SAMPLE_BYTES * filters.channels
         count = self.request.length // row_bytes
         if count * row_bytes != self.request.length:
-            raise ValueError("a block holds whole rows")
+            raise refusal(BAD_REQUEST, "a block holds whole rows")
         if not 0 < count <= messages.MAX_ROWS:
-            raise ValueError("a block holds 1 to %d rows" % messages.MAX_ROWS)
+            raise refusal(BAD_REQUEST, "a block holds 1 to %d rows" % messages.MAX_ROWS)
         unpack_rows(self.request.payload, block, count, filters.channels)
         if timed:
             return self.put_json(filters.time(self.device, block, count))

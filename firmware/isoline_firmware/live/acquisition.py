@@ -3,6 +3,7 @@
 import gc
 
 from ..board.clock import ticks_diff, ticks_ms, ticks_us
+from ..errors import BAD_REQUEST, TOO_SLOW, refusal
 from ..link import messages
 from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_events, pack_rows
 from ..loading import load
@@ -55,11 +56,12 @@ class Acquisition:
         except Exception as error:  # say why, stay reachable, and try again shortly
             self.heard()
             text = ("Isoline: %s\r\n" % error).encode()
-            self._server.device.write(text, len(text))
+            self._server.port.write(text, len(text))
             return idle_ms
 
     def _start_standalone(self, saved: "dict[str, Any]") -> "Any":
-        return load("live.standalone").Standalone(self._hardware, self._server.block, saved)
+        server = self._server
+        return load("live.standalone").Standalone(self._hardware, server.block, saved, server.port)
 
     def stop(self) -> None:
         self.heard()
@@ -79,7 +81,9 @@ class Acquisition:
             server.save(saved)
             return 0
         if not live:
-            raise ValueError("no stream is open; a board ends one that is not read for 5 minutes")
+            raise refusal(
+                BAD_REQUEST, "no stream is open; a board ends one that is not read for 5 minutes"
+            )
         if kind == messages.PREPARE:
             return server.put_json(live.prepare(server.get_json(), self._link_load))
         if kind == messages.RUN:
@@ -93,12 +97,13 @@ class Acquisition:
         gc.collect()
         live = Live(self._hardware, self._server.block, request["rate"], request["reference"])
         rate_mhz, signals = live.sampler.rate_mhz, live.sampler.channels + 1
-        self._link_load = self._hardware.link_load(rate_mhz, SAMPLE_BYTES * signals)
+        self._link_load = live.link_load(self._server.transport, SAMPLE_BYTES * signals)
         if self._link_load > MOST_LOAD:
             live.close()
-            raise ValueError(
+            raise refusal(
+                TOO_SLOW,
                 "the serial link cannot carry %d signals at %.0f Hz: lower --rate"
-                % (signals, rate_mhz / 1000)
+                % (signals, rate_mhz / 1000),
             )
         self._live = live
         return {"rate_mhz": rate_mhz, "buffer": live.sampler.ring.capacity}
@@ -107,9 +112,9 @@ class Acquisition:
         request, block = self._server.request, self._server.block
         payload = self._server.reply.payload
         if request.length != 1 or not 0 < request.payload[0] <= messages.MAX_ROWS:
-            raise ValueError("a read asks for 1 to %d rows" % messages.MAX_ROWS)
+            raise refusal(BAD_REQUEST, "a read asks for 1 to %d rows" % messages.MAX_ROWS)
         if live.filters is None:
-            raise ValueError("the stream has not started")
+            raise refusal(BAD_REQUEST, "the stream has not started")
         count = live.take(request.payload[0])
         at = pack_rows(payload, block, count, live.sampler.channels, READ_HEADER_BYTES)
         live.filter(count)

@@ -49,17 +49,17 @@ def format_lines(text: ptr8, block: ptr32, count: int) -> int:
 class Standalone:
     """`saved` holds `rate`, `reference`, `chain` (options of Settings) and `plot`."""
 
-    def __init__(self, hardware: "Hardware", block: "Any", saved: "dict[str, Any]") -> None:
-        self._device = hardware.device
+    def __init__(
+        self, hardware: "Hardware", block: "Any", saved: "dict[str, Any]", port: "Any"
+    ) -> None:
+        self._port = port
         self._block = block
         self._rows = len(block) // _COLUMNS
         self._text = bytearray(self._rows * _LINE_BYTES) if saved["plot"] else None
         self.live = live = Live(hardware, block, saved["rate"], saved["reference"])
         try:
-            link_load = hardware.link_load(
-                live.sampler.rate_mhz, _USUAL_LINE_BYTES if self._text else 0
-            )
-            live.prepare(saved["chain"], link_load)
+            line_bytes = _USUAL_LINE_BYTES if self._text else 0
+            live.prepare(saved["chain"], live.link_load(port, line_bytes))
             live.run()
         except Exception:
             live.close()
@@ -73,5 +73,5 @@ class Standalone:
             count = live.take(self._rows)
             live.filter(count)
             if self._text:
-                self._device.write(self._text, format_lines(self._text, self._block, count))
+                self._port.write(self._text, format_lines(self._text, self._block, count))
         return wait_ms

@@ -4,7 +4,7 @@ import gc
 
 from ..block import LIVE_BLOCK_MS
 from ..board.clock import ticks_diff, ticks_ms
-from ..board.front_ends import WiringError
+from ..errors import BAD_REQUEST, WiringError, refusal
 from ..loading import design, load
 from ..viper import const, micropython, ptr32
 
@@ -18,6 +18,7 @@ _BEAT = const(4)
 _COLUMNS = const(11)
 
 MOST_LOAD = const(75)  # percent, for the chain and the link; the rest lets a late board catch up
+_FRAMING_BYTES_PER_S = const(700)  # twenty requests and replies, less their samples
 _SILENCE_MS = const(1000)
 _BLINK_BLOCKS = const(2)
 
@@ -42,30 +43,29 @@ class Live:
         self.filters: Any = None
         self._hardware = hardware
         self._block = block
+        self._fixed = {"rate": self.sampler.rate_mhz / 1000, "reference": reference}
         self._prepared: Any = None
         self._lit_blocks = self._fed_at = 0
         hardware.light(False)
+
+    def link_load(self, transport: "Any", row_bytes: int) -> int:
+        """The share of a link, in percent, that the stream takes. One byte in 64 is escaped."""
+        per_second = self.sampler.rate_mhz * row_bytes * 65 // 64000 + _FRAMING_BYTES_PER_S
+        return 100 * per_second // transport.bytes_per_s
 
     def prepare(self, options: "dict[str, Any]", link_load: int) -> "dict[str, int]":
         """Build filters, if this board can keep up with them, and return their facts."""
         self._prepared = None
         gc.collect()
-        free = MOST_LOAD - link_load
-        self._prepared = design(
-            "design.trial",
-            "build_live",
-            self._hardware.device,
-            self._block,
-            self.sampler,
-            options,
-            free,
-        )
+        device, free = self._hardware.device, MOST_LOAD - link_load
+        arguments = device, self._block, self.sampler, dict(options, **self._fixed), free
+        self._prepared = design("design.trial", "build_live", *arguments)
         return self._prepared[0].facts
 
     def run(self) -> None:
         """Switch to the prepared chain. The first switch starts the sampler."""
         if self._prepared is None:
-            raise ValueError("no chain is prepared")
+            raise refusal(BAD_REQUEST, "no chain is prepared")
         first = self.filters is None
         self.filters, self._part_rows, self._parts = self._prepared
         self._prepared = None

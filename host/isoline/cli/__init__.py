@@ -7,7 +7,6 @@ import click
 
 from isoline.cli.discovery import PackageGroup
 from isoline.errors import InputError, IsolineError
-from isoline_firmware.settings import SettingsError
 from isoline_firmware.version import __version__
 
 _INTERRUPTED = 130
@@ -42,8 +41,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         _fail(error.format_message(), InputError.exit_code)
     except click.Abort:
         _fail("interrupted", _INTERRUPTED)
-    except SettingsError as error:
-        _fail(str(error), InputError.exit_code)
     except IsolineError as error:
         _fail(str(error), error.exit_code)
     except OSError as error:

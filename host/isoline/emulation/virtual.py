@@ -1,6 +1,7 @@
 """The virtual board: the firmware's Python on CPython, and its kernels as machine code."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -18,17 +19,53 @@ _CTRL_D = b"\x04"
 _PROMPT = b"\r\nThe virtual board has no Python prompt. Ctrl-D starts the firmware again.\r\n>>> "
 
 
-class VirtualDevice(Device):
-    """Its files last as long as it runs."""
+class VirtualPort:
+    """The serial port, on an endpoint."""
 
+    console = True
+    bytes_per_s = 100_000  # as a Pico's
+
+    def __init__(self, endpoint: Endpoint, rested: Callable[[int], None]) -> None:
+        self._endpoint = endpoint
+        self._rested = rested
+        self._waiting = b""
+
+    def read(self, wire: bytearray, filled: int, wait_ms: int) -> int:
+        began = ticks_us()
+        waiting = self._waiting or self._endpoint.read(wait_ms / 1000)
+        self._rested(began)
+        stops = [waiting.index(byte) + 1 for byte in (END, CTRL_C) if byte in waiting]
+        count = min(len(waiting), len(wire) - filled, *stops)
+        wire[filled : filled + count] = waiting[:count]
+        self._waiting = waiting[count:]
+        return filled + count
+
+    def write(self, wire: bytes | bytearray, count: int) -> None:
+        self._endpoint.write(bytes(wire[:count]))
+
+    def wait_at_prompt(self) -> None:
+        self._endpoint.write(_PROMPT)
+        while _CTRL_D not in self._waiting:
+            self._waiting = self._endpoint.read(1.0)
+        self._waiting = self._waiting.partition(_CTRL_D)[2]
+
+
+class MemoryStorage(dict[str, Any]):
+    """Files that last as long as the board runs."""
+
+    load = dict.get
+    store = dict.__setitem__
+
+
+class VirtualDevice(Device):
     def __init__(
         self, endpoint: Endpoint, processor: Processor, scene: str = DEFAULT_SCENE
     ) -> None:
-        self._endpoint = endpoint
-        self._processor = processor
         self._scene = scene
-        self._waiting = b""
-        self._files: dict[str, Any] = {}
+        self.storage = MemoryStorage()
+        self._port = VirtualPort(endpoint, self.rested)
+        self._processor = processor
+        self.wait_at_prompt = self._port.wait_at_prompt
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -38,18 +75,8 @@ class VirtualDevice(Device):
             "front_end": "ad8232",
         }
 
-    def read(self, wire: bytearray, filled: int, wait_ms: int) -> int:
-        began = ticks_us()
-        waiting = self._waiting or self._endpoint.read(wait_ms / 1000)
-        self.rested(began)
-        stops = [waiting.index(byte) + 1 for byte in (END, CTRL_C) if byte in waiting]
-        count = min(len(waiting), len(wire) - filled, *stops)
-        wire[filled : filled + count] = waiting[:count]
-        self._waiting = waiting[count:]
-        return filled + count
-
-    def write(self, wire: bytes | bytearray, count: int) -> None:
-        self._endpoint.write(bytes(wire[:count]))
+    def port(self) -> VirtualPort:
+        return self._port
 
     def bind(self, step: Step) -> Any:
         return self._processor.bind(step)
@@ -63,20 +90,8 @@ class VirtualDevice(Device):
     def hardware(self) -> VirtualHardware:
         return VirtualHardware(self, self._scene)
 
-    def load(self, name: str) -> Any:
-        return self._files.get(name)
-
-    def store(self, name: str, value: Any) -> None:
-        self._files[name] = value
-
     def heap_used(self) -> int:
         return 0  # CPython's heap says nothing about a board's
-
-    def wait_at_prompt(self) -> None:
-        self._endpoint.write(_PROMPT)
-        while _CTRL_D not in self._waiting:
-            self._waiting = self._endpoint.read(1.0)
-        self._waiting = self._waiting.partition(_CTRL_D)[2]
 
 
 def run_virtual_board(

@@ -7,12 +7,11 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from isoline.engine.stream import Cleaned, clean_whole
-from isoline.errors import BoardError, InputError
+from isoline.errors import BoardError
 from isoline.link.board_stream import BoardStream
-from isoline.link.connection import Connection, RefusedError, SilentBoardError
+from isoline.link.connection import Connection, SilentBoardError
 from isoline.link.launch import EMULATED
-from isoline.link.live import LiveStream, ask, chain_options
-from isoline.link.payloads import pack_json
+from isoline.link.live import LiveStream, ask
 from isoline.link.port import open_port
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
@@ -75,10 +74,8 @@ class Board:
 
     def configure(self, settings: Settings) -> BoardStream:
         """Start a new stream, which ends the one before."""
-        try:
-            reply = json.loads(self.request(messages.CONFIGURE, pack_json(settings.to_dict())))
-        except RefusedError as error:
-            raise InputError(f"{error}; choose other options, or use `isoline clean`") from error
+        remedy = "; choose other options, or use `isoline clean`"
+        reply = ask(self, messages.CONFIGURE, settings.to_dict(), remedy)
         return BoardStream(self, settings, reply["delay"], reply["beat_delay"])
 
     def status(self) -> dict[str, int]:
@@ -118,7 +115,7 @@ class Board:
         **options: Any,
     ) -> None:
         """Have the board run with these settings whenever no host is using it."""
-        chain = chain_options(Settings(MAX_RATE if rate is None else rate, reference, **options))
+        chain = Settings(MAX_RATE if rate is None else rate, reference, **options).options()
         saved = {"rate": rate, "reference": reference, "plot": plot, "chain": chain}
         ask(self, messages.SAVE, saved)
         self.info["standalone"] = saved

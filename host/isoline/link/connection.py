@@ -21,7 +21,7 @@ class SilentBoardError(BoardError):
 
 
 class RefusedError(BoardError):
-    """The board answered with an error."""
+    """The board answered with an error, whose `code` is one of isoline_firmware.errors."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Connection:
 
     def encode(self, kind: int, payload: bytes) -> bytes:
         """The bytes that the next request would put on the wire."""
-        count = self._frame.encode(kind, self._sequence, self._frame.put(payload))
+        count = self._frame.encode(kind, self._sequence, self._frame.put(payload), PROTOCOL)
         return bytes(self._frame.wire[:count])
 
     def request(self, kind: int, payload: bytes, patience_s: float) -> bytes:
@@ -99,7 +99,9 @@ class Connection:
                 f"{PROTOCOL}; run `isoline flash` again"
             )
         if reply.kind == messages.ERROR:
-            raise RefusedError(f"{self.name}: {reply.payload.decode(errors='replace')}")
+            error = RefusedError(f"{self.name}: {reply.payload[1:].decode(errors='replace')}")
+            error.code = int.from_bytes(reply.payload[:1])
+            raise error
         return reply.payload
 
     def _next_piece(self, deadline: float) -> bytes | None:

@@ -14,13 +14,14 @@ from isoline.errors import BoardError, InputError
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import RefusedError
 from isoline.link.payloads import pack_json, unpack_read
+from isoline_firmware import errors
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
 
 if TYPE_CHECKING:
     from isoline.link.board import Board
 
-_FAULTS = ("wiring", "was reset")  # the firmware's words for what no other option would mend
+_OPTIONS_WOULD_MEND = (errors.BAD_SETTINGS, errors.NO_ROOM, errors.TOO_SLOW)
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,7 @@ class Listener(Protocol):
         """A new chain takes the samples from `start` on. Those before have all been cleaned."""
 
 
-def chain_options(settings: Settings) -> dict[str, Any]:
-    """The settings that a live stream can change: all but the rate and the channels."""
-    return {k: v for k, v in settings.to_dict().items() if k not in ("rate", "reference")}
+chain_options = Settings.options
 
 
 def shifted(cleaned: Cleaned, first: int) -> Cleaned:
@@ -55,14 +54,14 @@ def shifted(cleaned: Cleaned, first: int) -> Cleaned:
     return replace(cleaned, start=cleaned.start + first, beats=cleaned.beats + first)
 
 
-def ask(board: "Board", kind: int, value: Any) -> Any:
+def ask(board: "Board", kind: int, value: Any, remedy: str = "") -> Any:
     """A request in JSON that the board may turn down: as bad input, unless it is at fault."""
     try:
         reply = board.request(kind, pack_json(value))
     except RefusedError as error:
-        if any(words in str(error) for words in _FAULTS):
+        if error.code not in _OPTIONS_WOULD_MEND:
             raise
-        raise InputError(str(error)) from error
+        raise InputError(f"{error}{remedy}") from error
     return json.loads(reply) if reply else None
 
 
@@ -113,7 +112,7 @@ class LiveStream:
             settings = self.settings.replace(rate=opened["rate_mhz"] / 1000)
             if self._seconds is not None:
                 self._end = max(1, round(self._seconds * settings.rate))
-            self._run(settings, ask(self.board, messages.PREPARE, chain_options(settings)))
+            self._run(settings, ask(self.board, messages.PREPARE, settings.options()))
         except BaseException:
             self.__exit__()
             raise
@@ -173,7 +172,7 @@ class LiveStream:
         if not self._open:
             raise InputError("this stream has ended: start a new one")
         settings = self.settings.replace(**options)
-        prepared = ask(self.board, messages.PREPARE, chain_options(settings))
+        prepared = ask(self.board, messages.PREPARE, settings.options())
         flushed = self._flushed()
         self._run(settings, prepared)
         self._publish(Samples.join([]), flushed)

@@ -6,9 +6,7 @@ the driver's default. What cannot work raises ValueError with the remedy; a chip
 answer raises WiringError.
 """
 
-
-class WiringError(Exception):
-    """A front-end that does not answer as it should."""
+from ...errors import WiringError as WiringError
 
 
 def choose_rate(chip: str, rate: "float | None", rates: "tuple[int, ...]", default: int) -> int:
