@@ -12,6 +12,11 @@ from isoline.formats.units import FRONT_ENDS
 if TYPE_CHECKING:
     from isoline.formats import Recording
 
+
+def _one_or_a_list(_context: Any, _option: Any, given: tuple[str, ...]) -> str | list[str] | None:
+    return list(given) if len(given) > 1 else next(iter(given), None)
+
+
 _OPTIONS = {
     "fs": click.option(
         "--fs", type=float, metavar="HZ", help="The sampling rate.  [default: the file's]"
@@ -25,7 +30,11 @@ _OPTIONS = {
         help=f"For ADC counts: what recorded them ({', '.join(FRONT_ENDS)}).",
     ),
     "channel": click.option(
-        "--channel", metavar="C", help="The lead, by name or number from 0.  [default: the ECG]"
+        "--channel",
+        metavar="C",
+        multiple=True,
+        callback=_one_or_a_list,
+        help="The lead, by name or number from 0; repeat it for several.  [default: the ECG]",
     ),
     "reference": click.option(
         "--reference", metavar="C", help="A channel that holds the noise alone, to cancel it."

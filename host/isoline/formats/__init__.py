@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from isoline.formats.opening import open_recording
+    from isoline.formats.opening import open_leads, open_recording
     from isoline.formats.recording import Recording
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "open_leads", "open_recording"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,10 @@
 """Which of a file's channels to read."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from isoline.errors import InputError
-from isoline.formats.source import Channel, Source
+from isoline.formats.source import MOST_UNNAMED, Channel, Source
 from isoline.formats.units import millivolts_per
 
 _NAMED_ECG = re.compile(r"(?<![a-z])(?:ecg|ekg|экг)|ele[ck]tro[ck]ardio|心[电電]", re.IGNORECASE)
@@ -13,7 +13,8 @@ _NAMED_LEAD = re.compile(
     re.IGNORECASE,
 )
 _NAMED_OTHER = re.compile(
-    r"(?<![a-z])(?:e[emo]g|resp|pleth|ppg|spo2|abp|acc|gyro|temp|noise|ref(?:erence)?(?![a-z]))",
+    r"(?<![a-z])(?:e[emo]g|resp|pleth|ppg|spo2|abp|acc|gyro|temp|noise|breath|pulse|eda|gsr"
+    r"|ref(?:erence)?(?![a-z]))",
     re.IGNORECASE,
 )
 _LISTED = 16
@@ -35,8 +36,15 @@ def own_channel(source: Source, name: str) -> int | None:
     return names.index(name) if {"raw", "clean", name} <= set(names) else None
 
 
+def _own_leads(source: Source) -> list[int]:
+    """The raw signals of a file that Isoline wrote: `raw`, or `II_raw` and so on."""
+    names = [channel.name.removesuffix("_mv") for channel in source.channels]
+    stems = {at: name.removesuffix("raw") for at, name in enumerate(names) if name.endswith("raw")}
+    return [at for at, stem in stems.items() if stem[-1:] in ("", "_") and f"{stem}clean" in names]
+
+
 def is_own_output(source: Source) -> bool:
-    return own_channel(source, "raw") is not None
+    return bool(_own_leads(source))
 
 
 def is_named_ecg(name: str) -> bool:
@@ -45,12 +53,13 @@ def is_named_ecg(name: str) -> bool:
 
 def leads(source: Source) -> list[int]:
     """The channels that may be an ECG: those so named, then the other voltages or signals."""
-    if (raw := own_channel(source, "raw")) is not None:
-        return [raw]
+    if own := _own_leads(source):
+        return own
     channels = {index: source.channels[index] for index in signals(source)}
-    named_ecg = [index for index, each in channels.items() if is_named_ecg(each.name)]
+    named_ecg = [index for index, each in channels.items() if is_named_ecg(_called(each))]
+    named_ecg.sort(key=lambda index: channels[index].is_idle and not channels[index].units)
     narrowings: list[Callable[[Channel], object]] = [
-        lambda channel: not _NAMED_OTHER.search(channel.name),
+        lambda channel: not _NAMED_OTHER.search(_called(channel)),
         lambda channel: millivolts_per(channel.units),
         lambda channel: not channel.is_idle or channel.units or _NAMED_LEAD.fullmatch(channel.name),
     ]
@@ -59,6 +68,24 @@ def leads(source: Source) -> list[int]:
     named_lead = [index for index, each in channels.items() if _NAMED_LEAD.fullmatch(each.name)]
     others = sorted(channels, key=lambda index: channels[index].is_idle)
     return list(dict.fromkeys([*named_ecg, *named_lead, *others]))
+
+
+def _called(channel: Channel) -> str:
+    return f"{channel.name} {channel.label}"
+
+
+def candidates(source: Source) -> list[int]:
+    """The one lead that the names settle on, or else every channel that might hold the ECG."""
+    likely = leads(source)
+    first = source.channels[likely[0]]
+    if is_own_output(source) or is_named_ecg(_called(first)) or _NAMED_LEAD.fullmatch(first.name):
+        return likely[:1]
+    rest = [at for at in signals(source) if not _NAMED_OTHER.search(_called(source.channels[at]))]
+    return list(dict.fromkeys(likely + rest))[:MOST_UNNAMED]
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_LISTED]) + (f" … {names[-1]}" if len(names) > _LISTED else "")
 
 
 def find_channel(source: Source, wanted: str | int, option: str) -> int:
@@ -72,14 +99,14 @@ def find_channel(source: Source, wanted: str | int, option: str) -> int:
             matches = [index for index, name in enumerate(names) if plain(name) == plain(wanted)]
             if matches:
                 return matches[0]
+        for index, channel in enumerate(source.channels):
+            if channel.label and _without_unit(channel.label) == _without_unit(wanted):
+                return index
     numbered = signals(source)
     if str(wanted).isdecimal() and int(wanted) < len(numbered):
         return numbered[int(wanted)]
-    listed = [f"{number} ({names[index]})" for number, index in enumerate(numbered)]
-    more = f" … {listed[-1]}" if len(listed) > _LISTED else ""
-    raise InputError(
-        f"{source.path}: has no channel {wanted}; pass {option} {', '.join(listed[:_LISTED])}{more}"
-    )
+    choices = [f"{number} ({names[index]})" for number, index in enumerate(numbered)]
+    raise InputError(f"{source.path}: has no channel {wanted}; pass {option} {listed(choices)}")
 
 
 def _without_unit(name: str) -> str:

@@ -1,12 +1,24 @@
 """Settles a recording's channel, rate and units from its file and the user's options."""
 
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from fractions import Fraction
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
-from isoline.formats.channels import find_channel, is_own_output, leads, own_channel
+from isoline.formats.channels import (
+    candidates,
+    find_channel,
+    is_own_output,
+    leads,
+    listed,
+    own_channel,
+)
+from isoline.formats.heartbeat import FOUND, heartbeat_likeness
 from isoline.formats.locating import open_source
 from isoline.formats.recording import Recording
 from isoline.formats.resample import fitted, resampled
@@ -19,11 +31,13 @@ from isoline.formats.scaling import (
     stated_scale,
 )
 from isoline.formats.sidecar import Sidecar, read_sidecar, sidecar_path
-from isoline.formats.source import Channel, Source, Trace
+from isoline.formats.source import WARNING, Channel, Source, Trace, shown
 
 _BELIEVABLE_HZ = (50, 200_000)
 _TYPICAL_HZ = 500
 _POSSIBLE_HZ = (1, 1_000_000)
+_WIDEST_RATIO = 4096  # between two channels' rates
+_AS_GOOD = 0.15  # of likeness, within which the earlier of two channels is taken
 
 
 def open_recording(
@@ -40,57 +54,165 @@ def open_recording(
 
     A channel is a name, or a number from 0. `gain` is in ADC counts per millivolt.
     """
-    given = given_scale(units, gain, front_end)
-    if fs is not None:
-        check_rate(fs)
-    source = open_source(path)
-    indices = _chosen(source, channel, reference)
-    channels = [source.channels[index] for index in indices]
-    saved, flags = _saved_settings(source), own_channel(source, "flags")
-    known_rate = fs or (saved.fs if saved else None)
-    traces = source.traces(indices if flags is None else [*indices, flags], known_rate)
-    if not len(values := first_values(traces[0])):
-        raise InputError(
-            f"{source.path}: {channels[0].name} holds no samples; check the file, or pass another "
-            "--channel"
+    if isinstance(channel, list):
+        raise InputError(f"{path}: only one lead can be used here; pass --channel once")
+    file = _File(path, reference, fs, given_scale(units, gain, front_end))
+    if channel is not None:
+        file.read([find_channel(file.source, channel, "--channel")])
+    else:
+        settled = [index for index in candidates(file.source) if index != file.reference]
+        file.read(settled or leads(file.source))
+    index, likeness = file.with_heartbeat()
+    recording = file.recording(index, file.traces[index])
+    if likeness is not None and likeness < FOUND and reference is None:
+        recording.notes.insert(1 + (recording.ratio != 1), _no_heartbeat(file.source, index))
+    return recording
+
+
+def open_leads(
+    path: str | os.PathLike[str],
+    channels: Sequence[str | int] | None = None,
+    *,
+    reference: str | int | None = None,
+    fs: float | None = None,
+    units: str | None = None,
+    gain: float | None = None,
+    front_end: str | None = None,
+) -> list[Recording]:
+    """Open those channels of a file, or every lead, at one rate and length: the fastest lead's."""
+    file = _File(path, reference, fs, given_scale(units, gain, front_end))
+    chosen = [find_channel(file.source, each, "--channel") for each in channels or ()]
+    file.read(list(dict.fromkeys(chosen)) or sorted(leads(file.source)))
+    fastest = max(file.traces.values(), key=lambda trace: trace.fs or 0)
+    return [file.recording(index, fastest) for index in file.traces]
+
+
+class _File:
+    """A source that is read once, for any number of its leads."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        reference: str | int | None,
+        fs: float | None,
+        given: Scale | None,
+    ) -> None:
+        if fs is not None:
+            check_rate(fs)
+        self.source = source = open_source(path)
+        self.reference = (
+            None if reference is None else find_channel(source, reference, "--reference")
         )
-    rate, scale = _rate_and_scale(source, channels[0], values, traces[0].fs, known_rate, given)
-    signal, other = traces[0].map(scale.apply), None
-    if reference is not None:
-        other = traces[1].map(_reference_scale(source, channels[1], scale, given).apply)
-        other = _at_rate_of(signal, other, source)
-    saved_reference = own_channel(source, "reference")
-    recording = Recording(
-        name=source.path.stem,
-        files=source.files,
-        channel=channels[0].name,
-        file_fs=rate,
-        signal=signal,
-        reference=other,
-        reference_channel=channels[1].name if other else None,
-        started=source.started,
-        is_own_output=is_own_output(source),
-        saved=saved,
-        saved_reference=None if saved_reference is None else source.channels[saved_reference].name,
-        flags=None if flags is None else traces[-1],
-    )
-    return replace(recording, notes=[*_describe(recording, source, scale), *source.notes])
+        self._given, self._saved = given, _saved_settings(source)
+        self._known_rate = fs or (self._saved.fs if self._saved else None)
+        self._flags = own_channel(source, "flags")
+
+    def read(self, wanted: list[int]) -> None:
+        if not (usable := [index for index in wanted if index != self.reference]):
+            raise InputError(
+                f"{self.source.path}: {self.source.channels[wanted[0]].name} cannot be its own "
+                "reference; pass another --channel or --reference"
+            )
+        extras = [index for index in (self.reference, self._flags) if index is not None]
+        traces = self.source.traces(usable + extras, self._known_rate)
+        self.traces = dict(zip(usable, traces, strict=False))
+        self._extras: dict[int | None, Trace] = dict(
+            zip(extras, traces[len(usable) :], strict=True)
+        )
+
+    def with_heartbeat(self) -> tuple[int, float | None]:
+        """The channel read that is most like an ECG, or else the first, and its likeness."""
+        first, likeness = next(iter(self.traces)), {}
+        for index, trace in () if is_own_output(self.source) else self.traces.items():
+            with suppress(InputError):  # reported if this channel is used
+                likeness[index] = heartbeat_likeness(trace, self._known_rate or trace.fs or 0)
+        least = max(FOUND, max(filter(None, likeness.values()), default=0) - _AS_GOOD)
+        chosen = next((index for index, each in likeness.items() if (each or 0) >= least), first)
+        rivals = [at for at in self.traces if at != chosen and not self.source.channels[at].is_idle]
+        if rivals and (likeness.get(chosen) or 0) >= FOUND:
+            self.source.notes.append(
+                f"The names do not say which channel is the ECG, so "
+                f"{self.source.channels[chosen].name} is taken for its heartbeat."
+            )
+        return chosen, likeness.get(chosen)
+
+    def recording(self, index: int, pace: Trace) -> Recording:
+        """That lead, at the rate and length of `pace`."""
+        source, channel = self.source, self.source.channels[index]
+        if not len(values := first_values(self.traces[index])):
+            raise InputError(
+                f"{source.path}: {channel.name} holds no samples; check the file, or pass another "
+                "--channel"
+            )
+        rate, scale = _rate_and_scale(
+            source, channel, values, pace.fs, self._known_rate, self._given
+        )
+        other = other_name = None
+        if self.reference is not None:
+            noise, trace = source.channels[self.reference], self._extras[self.reference]
+            if not len(first_values(trace)):
+                source.warn(f"the reference, {noise.name}, holds no samples, and cancels nothing")
+            # Its size is set later, so a unit that is no voltage is as good as any.
+            own = self._given or stated_scale(noise.units) or scale
+            other = _at_rate_of(pace, trace.map(own.unbounded), "The reference", source)
+            other_name = noise.name
+        saved_reference = own_channel(source, "reference")
+        recording = Recording(
+            name=source.path.stem,
+            files=source.files,
+            channel=channel.name,
+            file_fs=rate,
+            signal=_at_rate_of(pace, self.traces[index].map(scale.apply), channel.name, source),
+            reference=other,
+            reference_channel=other_name,
+            started=self._started(),
+            is_own_output=is_own_output(source),
+            saved=self._saved,
+            saved_reference=None
+            if saved_reference is None
+            else source.channels[saved_reference].name,
+            flags=self._extras.get(self._flags),
+            markers=tuple(self._markers(pace)),
+            rails=scale.rails,
+        )
+        notes = [*_describe(recording, source, scale), *source.notes]
+        return replace(recording, notes=list(dict.fromkeys(notes)))
+
+    def _started(self) -> datetime | None:
+        with suppress(KeyError, TypeError, ValueError):
+            if self._saved:
+                return datetime.fromisoformat(self._saved.details["started"])
+        return self.source.started
+
+    def _markers(self, pace: Trace) -> list[Marker]:
+        if self._saved and "markers" in self._saved.details:
+            try:
+                found = [(int(m["sample"]), str(m["text"])) for m in self._saved.details["markers"]]
+            except (KeyError, TypeError, ValueError, OverflowError) as error:
+                path = sidecar_path(self.source.path)
+                raise InputError(f"{path}: its markers cannot be used; mend them") from error
+        else:
+            found = [(at, shown(text)) for at, text in self.source.markers(pace.fs or 0)]
+        inside = [(min(at, pace.length - 1), text) for at, text in found if 0 <= at <= pace.length]
+        if outside := len(found) - len(inside):
+            self.source.warn(f"markers outside the recording ({outside:,}) are left out")
+        return [Marker(at, text) for at, text in sorted(inside, key=lambda marker: marker[0])]
+
+
+def _no_heartbeat(source: Source, index: int) -> str:
+    others = [
+        source.channels[at].name
+        for at, each in enumerate(source.channels)
+        if each.is_signal and at != index
+    ]
+    remedy = f"--channel takes another: {listed(others)}" if others else "check that it is an ECG"
+    name = source.channels[index].name
+    return f"{WARNING}{source.path}: no heartbeat is seen where {name} starts; {remedy}"
 
 
 def check_rate(fs: float) -> None:
     if not _POSSIBLE_HZ[0] <= fs <= _POSSIBLE_HZ[1]:
         raise InputError(f"--fs {fs:g} is out of range: pass 1 to 1,000,000 samples per second")
-
-
-def _chosen(source: Source, channel: str | int | None, reference: str | int | None) -> list[int]:
-    others = [] if reference is None else [find_channel(source, reference, "--reference")]
-    wanted = leads(source) if channel is None else [find_channel(source, channel, "--channel")]
-    if not (usable := [index for index in wanted if index not in others]):
-        raise InputError(
-            f"{source.path}: {source.channels[wanted[0]].name} cannot be its own reference; "
-            "pass another --channel or --reference"
-        )
-    return [usable[0], *others]
 
 
 def _saved_settings(source: Source) -> Sidecar | None:
@@ -141,22 +263,16 @@ def _scale(
     return scale
 
 
-def _reference_scale(
-    source: Source, channel: Channel, of_signal: Scale, given: Scale | None
-) -> Scale:
-    if scale := given or stated_scale(channel.units):
-        return scale
-    if not channel.units:
-        return of_signal
-    source.warn(f"the reference is in {channel.units}; 1 {channel.units} is taken as 1 mV")
-    return Scale(channel.units, 1.0)
-
-
-def _at_rate_of(signal: Trace, reference: Trace, source: Source) -> Trace:
-    if signal.fs and reference.fs and signal.fs != reference.fs:
-        source.notes.append(f"The reference is resampled from {reference.fs:g} Hz.")
-        reference = resampled(reference, Fraction(signal.fs / reference.fs).limit_denominator(4096))
-    return fitted(reference, signal.length)
+def _at_rate_of(pace: Trace, trace: Trace, name: str, source: Source) -> Trace:
+    if pace.fs and trace.fs and pace.fs != trace.fs:
+        if not 1 / _WIDEST_RATIO <= pace.fs / trace.fs <= 16 * _WIDEST_RATIO:
+            raise InputError(
+                f"{source.path}: {trace.fs:g} Hz is too far from {pace.fs:g} Hz to be resampled; "
+                "pass another --channel or --reference"
+            )
+        source.notes.append(f"{name} is resampled from {trace.fs:g} Hz.")
+        trace = resampled(trace, Fraction(pace.fs / trace.fs).limit_denominator(_WIDEST_RATIO))
+    return fitted(trace, pace.length)
 
 
 def _describe(recording: Recording, source: Source, scale: Scale) -> list[str]:

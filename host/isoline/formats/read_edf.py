@@ -15,17 +15,18 @@ import numpy as np
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
 from isoline.formats.channels import is_own_output
-from isoline.formats.source import CHUNK, Channel, Source, Trace, gap, spans
-from isoline.formats.text.decoding import encoding_of
-from isoline.formats.write_edf import GAP_TEXT, PADDING_TEXT
+from isoline.formats.source import CHUNK, Channel, Source, Trace, encoding_of, gap, spans, text_of
+from isoline.formats.write_edf import BEAT_TEXT, GAP_TEXT, PADDING_TEXT
 
 _BLOCK = 256  # bytes: the fixed header, and each signal's share of the rest
 _HEADER_SIZE = slice(184, 192)
 _RECORD_COUNT = slice(236, 244)
+_DURATION = slice(244, 252)
 _SIGNAL_COUNT = slice(252, 256)
-_LABEL_BYTES, _COUNTS_AT = 16, 216  # per signal
+_LABEL_BYTES, _RANGES_AT, _FILTERS_AT, _COUNTS_AT = 16, 104, 136, 216  # per signal
 _LONGEST_PAUSE_S = 7 * 86_400
 _ONSET = re.compile(rb"[-+]\d+(?:\.\d+)?")
+_ANNOTATION = re.compile(rb"(?<![^\0])([-+]\d{1,12}(?:\.\d+)?)(?:\x15[\d.]*)?\x14([^\0]*)")
 
 
 class EdfSource(Source):
@@ -40,9 +41,16 @@ class EdfSource(Source):
 
     def _read_header(self) -> None:
         with self.path.open("rb") as file:
-            fixed = file.read(_BLOCK)
+            fixed = file.read(_BLOCK).replace(b"\0", b" ")
             count = int(fixed[_SIGNAL_COUNT])
-            self._header = fixed + file.read(_BLOCK * max(0, count))
+            header = bytearray(fixed + file.read(_BLOCK * max(0, count)).replace(b"\0", b" "))
+        for numbers in (
+            _DURATION,
+            slice(_BLOCK + _RANGES_AT * count, _BLOCK + _FILTERS_AT * count),
+        ):
+            header[numbers] = header[numbers].replace(b",", b".")
+        self._header = bytes(header)
+        self._encoding = "utf-8" if encoding_of(self._header) == "utf_8" else "latin-1"
         # edfio hides the annotation signal, which alone says when each data record starts.
         fields = self._header[_BLOCK:]
         labels = [fields[_LABEL_BYTES * n :][:_LABEL_BYTES] for n in range(count)]
@@ -71,12 +79,13 @@ class EdfSource(Source):
 
     def _count_records(self, declared: int) -> int:
         held = max(0, self.path.stat().st_size - len(self._header)) // self._record_bytes
-        if held < max(1, declared):
-            raise InputError(
-                f"{self.path}: is cut short, with {held:,} of the {max(1, declared):,} data "
-                "records that its header declares; copy it again"
-            )
-        return declared if declared > 0 else held  # −1 means that the recorder never finished
+        while 0 < declared < held and not self._bytes(held - 1, held).strip(b"\0"):
+            held -= 1  # space that was set aside, and never written
+        if not held:
+            raise InputError(f"{self.path}: is cut short, with no whole data record; copy it again")
+        if declared not in (held, -1):  # −1 means that the recorder never finished
+            self.warn(f"its header declares {declared:,} data records, and {held:,} are there")
+        return held
 
     def _bytes(self, start: int, stop: int) -> bytes:
         with self.path.open("rb") as file:
@@ -89,8 +98,7 @@ class EdfSource(Source):
         header[_HEADER_SIZE] = b"%-8d" % len(header)
         header[_RECORD_COUNT] = b"%-8d" % (stop - start)
         read = edfio.read_bdf if self._is_bdf else edfio.read_edf
-        encoding = "utf-8" if encoding_of(self._header).startswith("utf-8") else "latin-1"
-        return read(bytes(header) + self._bytes(start, stop), header_encoding=encoding)
+        return read(bytes(header) + self._bytes(start, stop), header_encoding=self._encoding)
 
     def _blocks(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         size = max(1, 8 * CHUNK // self._record_bytes)
@@ -100,7 +108,7 @@ class EdfSource(Source):
         for start, stop in self._blocks(0, self._records if self._annotation_bytes else 0):
             block = self._bytes(start, stop)
             for at, end in spans(len(block), self._record_bytes):
-                yield block[at:end][self._annotation_bytes[0]]
+                yield b"\0".join(block[at:end][part] for part in self._annotation_bytes)
 
     @cached_property
     def _runs(self) -> list[tuple[int, int, float]]:
@@ -122,6 +130,22 @@ class EdfSource(Source):
         records = self._annotations() if is_own_output(self) else ()
         times = [map(float, found) for record in records for found in pattern.findall(record)]
         return [(round(onset * fs), round((onset + lasts) * fs)) for onset, lasts in times]
+
+    def markers(self, fs: float) -> list[tuple[int, str]]:
+        return [(round(seconds * fs), text) for seconds, text in self._events]
+
+    @cached_property
+    def _events(self) -> list[tuple[float, str]]:
+        own = (BEAT_TEXT, GAP_TEXT, PADDING_TEXT) if is_own_output(self) else ()
+        skipped = {b"", *(text.encode() for text in own)}
+        start = _ONSET.match(next(self._annotations(), b""))
+        return [
+            (float(onset) - float(start[0][:20] if start else 0), text_of(text))
+            for record in self._annotations()
+            for onset, texts in _ANNOTATION.findall(record)
+            for text in texts.split(b"\x14")
+            if text not in skipped
+        ]
 
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
         return [self._trace(index) for index in indices]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import wfdb
@@ -10,9 +10,9 @@ from wfdb.io._signal import BYTES_PER_SAMPLE
 
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
-from isoline.formats.source import CHUNK, Channel, Source, Trace, gap, spans
-from isoline.formats.text.decoding import decode
+from isoline.formats.source import CHUNK, Channel, Source, Trace, gap, most_missing, spans, text_of
 from isoline.formats.units import millivolts_per
+from isoline.formats.wfdb_annotations import annotation_files, events_in
 
 _DIFFERENCES = "8"  # a format that can only be read from its start
 _NO_FILE = "~"
@@ -28,6 +28,8 @@ def _read_header(path: Path) -> wfdb.Record | wfdb.MultiRecord:
         header = wfdb.rdheader(str(path.with_suffix("")))
     except Exception as error:  # wfdb raises anything, Exception itself included
         raise InputError(f"{path}: is not a WFDB header ({error}); check the file") from error
+    if not 0 < header.fs < math.inf:
+        raise InputError(f"{path}: gives a sampling rate of {header.fs:g} Hz; mend it")
     if not header.n_sig:
         raise InputError(f"{path}: holds no signal; name a record that has one")
     return header
@@ -49,7 +51,7 @@ class _Segment:
 
     def _channels(self) -> list[Channel]:
         # wfdb drops bytes outside ASCII, which turns µV into V.
-        lines = [line.split(None, 8) for line in decode(self.path.read_bytes()).splitlines()]
+        lines = [line.split(None, 8) for line in text_of(self.path.read_bytes()).splitlines()]
         rows = [row for row in lines if row and not row[0].startswith("#")][1:]
         channels = []
         for number, (row, name) in enumerate(zip(rows, self.header.sig_name, strict=False)):
@@ -140,20 +142,52 @@ class WfdbSource(Source):
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
         frames = sum(length for _, length in self._parts)
         per_frame = self._layout.header.samps_per_frame
+        for index in indices:
+            held = sum(size for each, size in self._parts if self._place(index, each) is not None)
+            missing, limit = (
+                (frames - held) * per_frame[index],
+                most_missing(held * per_frame[index]),
+            )
+            if missing > limit:
+                raise InputError(
+                    f"{self.path}: its segments leave gaps of {missing:,} samples in "
+                    f"{self.channels[index].name}, and the limit is {limit:,}; clean each one alone"
+                )
         return [
             Trace(self._frame_rate * per_frame[i], frames * per_frame[i], partial(self._read, i))
             for i in indices
         ]
 
+    def markers(self, fs: float) -> list[tuple[int, str]]:
+        return [(round(seconds * fs), text) for seconds, text in self._events]
+
+    @cached_property
+    def _events(self) -> list[tuple[float, str]]:
+        events = []
+        for path in annotation_files(self.path):
+            if path not in self.files:
+                try:
+                    events += events_in(path, self._frame_rate)
+                    self.files.append(path)
+                except ValueError:
+                    self.warn(f"{path.name} is no whole annotation file, and is left out")
+        return events
+
+    def _place(self, index: int, segment: _Segment | None) -> int | None:
+        """Where a segment has that channel's samples, if it has them."""
+        names = [each.name for each in segment.channels] if segment else []
+        name = self.channels[index].name
+        at = index if not self._by_name else names.index(name) if name in names else len(names)
+        return (
+            at if segment and at < len(names) and segment.header.file_name[at] != _NO_FILE else None
+        )
+
     def _read(self, index: int) -> Iterator[Floats]:
         channel, per_frame = self.channels[index], self._layout.header.samps_per_frame[index]
         for segment, length in self._parts:
-            names = [each.name for each in segment.channels] if segment and length else []
-            present = channel.name in names if self._by_name else index < len(names)
-            if segment is None or not present:
+            if segment is None or not length or (at := self._place(index, segment)) is None:
                 yield from gap(length * per_frame)
                 continue
-            at = names.index(channel.name) if self._by_name else index
             if segment.header.samps_per_frame[at] != per_frame:
                 raise InputError(
                     f"{segment.path}: changes the rate of {channel.name}; clean each segment alone"

@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
+from functools import cached_property, partial
 from itertools import islice, repeat
 from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
+from isoline.formats.clipping import NO_RAILS, Rails, with_clipping
+from isoline.formats.conditioning import bridged, resized
 from isoline.formats.resample import ratio_for_chain, resampled
 from isoline.formats.sidecar import Sidecar
 from isoline.formats.source import CHUNK, Trace
+from isoline_firmware.block import CLIPPED
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,8 @@ class Recording:
     """Samples in millivolts, with NaN for gaps, read from the file as they are asked for.
 
     `fs` and `length` are the chain's: where the file's own rate is out of its range, the samples
-    are resampled by `ratio`. `signal` and `reference` are at the file's rate. `notes` say what was
-    taken from the file, one line each.
+    are resampled by `ratio`. `signal`, `reference` and `markers` are at the file's rate. `notes`
+    say what was taken from the file, one line each. `rails` are the front-end's, if known.
     """
 
     name: str
@@ -40,6 +45,8 @@ class Recording:
     saved: Sidecar | None = None
     saved_reference: str | None = None
     flags: Trace | None = None
+    markers: tuple[Marker, ...] = ()
+    rails: Rails = NO_RAILS
 
     @property
     def ratio(self) -> Fraction:
@@ -58,19 +65,36 @@ class Recording:
         return self.reference is not None
 
     def chunks(self) -> Iterator[tuple[Floats, Floats | None]]:
-        """The signal and its reference, a piece at a time."""
+        """The signal and its reference, a piece at a time. The reference's gaps are bridged."""
         signal = self._for_chain(self.signal)
         if self.reference is None:
             return ((chunk, None) for chunk in signal)
-        return zip(signal, self._for_chain(self.reference), strict=True)
+        return zip(signal, self._for_chain(bridged(self.reference)), strict=True)
 
     def flagged_chunks(self) -> Iterator[tuple[Floats, Floats | None, Floats | None]]:
-        """`chunks` with the file's flags, unless it is resampled. A value that is no byte is 0."""
-        flags: Iterator[Floats | None] = repeat(None)
-        if self.flags and self.ratio == 1:
+        """`chunks` for the chain: with a board's flags, or else with the clipping that is seen and
+        the reference at a size that suits the canceller."""
+        flagged: Iterator[tuple[Floats, np.ndarray]]
+        flags: Iterator[np.ndarray]
+        seen = partial(with_clipping, self.signal, self.file_fs, self.rails)
+        if self.ratio != 1:
+            clipped = Trace(None, self.signal.length, lambda: (c.astype(float) for _, c in seen()))
+            flags = (CLIPPED * (share > 0.25) for share in self._for_chain(clipped))
+            flagged = zip(self._for_chain(self.signal), flags, strict=True)
+        elif self.flags:
             flags = (np.where((each >= 0) & (each < 256), each, 0) for each in self.flags.chunks())
-        for (signal, reference), marks in zip(self.chunks(), flags, strict=False):
+            flagged = zip(self.signal.chunks(), flags, strict=False)
+        else:
+            flagged = ((chunk, CLIPPED * clipped) for chunk, clipped in seen())
+        references = self._for_chain(self._noise) if self._noise else repeat(None)
+        for (signal, marks), reference in zip(flagged, references, strict=False):
             yield signal, reference, marks
+
+    @cached_property
+    def _noise(self) -> Trace | None:
+        if self.reference is None or self.flags:  # a board's own is cleaned as the board did
+            return self.reference
+        return resized(self.reference, self.signal, self.file_fs)
 
     def _for_chain(self, trace: Trace) -> Iterator[Floats]:
         if self.ratio == 1:

@@ -6,13 +6,13 @@ import numpy as np
 
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
-from isoline.formats.source import LARGEST_MV, Channel, Trace
+from isoline.formats.clipping import NO_RAILS
+from isoline.formats.source import LARGEST_MV, LARGEST_VALUE, Channel, Trace, finite
 from isoline.formats.units import COUNTS, FRONT_ENDS, millivolts_per, unit_named
 
 _WINDOW_S = 2  # holds a beat at any heart rate
 _BELIEVABLE_MV = (0.02, 100.0)  # a stated unit is doubted only when it is about 1,000 times out
 _TYPICAL_MV = (0.1, 20.0)
-_LARGEST_VALUE = 1e30
 _REMEDY = "pass --units (V, mV or uV), or for ADC counts --gain or --front-end"
 
 
@@ -25,13 +25,18 @@ class Scale:
     assumed: bool = False
 
     def apply(self, values: Floats) -> Floats:
-        millivolts = (_bounded(values) - self.zero) * self.mv_per_unit
-        return millivolts.clip(-LARGEST_MV, LARGEST_MV)
+        return self.unbounded(values).clip(-LARGEST_MV, LARGEST_MV)
 
+    def unbounded(self, values: Floats) -> Floats:
+        return (finite(values) - self.zero) * self.mv_per_unit
 
-def _bounded(values: Floats) -> Floats:
-    """Infinity is a gap, and no other value is large enough to overflow."""
-    return np.where(np.isinf(values), np.nan, values).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+    @property
+    def rails(self) -> tuple[float, float]:
+        """The ADC's limits, in millivolts."""
+        if not self.counts:
+            return NO_RAILS
+        low, high = self.apply(np.array([self.counts[0], self.counts[-1]], np.float64))
+        return float(low), float(high)
 
 
 def given_scale(units: str | None, gain: float | None, front_end: str | None) -> Scale | None:
@@ -47,7 +52,7 @@ def given_scale(units: str | None, gain: float | None, front_end: str | None) ->
         description = f"counts of {chosen.description} ({chosen.counts_per_mv:.5g} per mV)"
         return Scale(description, 1 / chosen.counts_per_mv, chosen.zero, chosen.counts)
     if gain is not None:
-        if not 1 / _LARGEST_VALUE < abs(gain) < _LARGEST_VALUE:
+        if not 1 / LARGEST_VALUE < abs(gain) < LARGEST_VALUE:
             raise InputError(f"--gain {gain:g} is no scale: pass the ADC's counts per millivolt")
         return Scale(f"counts ({gain:g} per mV)", 1 / gain)
     if units is not None and (scale := stated_scale(units)) is None:
@@ -64,7 +69,7 @@ def first_values(trace: Trace) -> Floats:
     """The known samples of the first chunk that has any."""
     for chunk in trace.chunks():
         if len(known := chunk[np.isfinite(chunk)]):
-            return _bounded(known)
+            return finite(known)
     return np.empty(0)
 
 
@@ -76,11 +81,16 @@ def check_counts(channel: Channel, scale: Scale, values: Floats) -> None:
         )
 
 
+def swings(values: Floats, fs: float) -> list[float]:
+    """From lowest to highest, in each stretch that is long enough to hold a beat."""
+    windows = np.array_split(values, max(1, min(len(values), int(len(values) / fs / _WINDOW_S))))
+    return [float(window.max()) - float(window.min()) for window in windows]
+
+
 def checked_scale(channel: Channel, values: Floats, fs: float) -> Scale:
     """The scale that the file states, if `values` then look like an ECG."""
-    windows = np.array_split(values, max(1, min(len(values), int(len(values) / fs / _WINDOW_S))))
-    swings = [float(window.max()) - float(window.min()) for window in windows]
-    usual, widest = sorted(swings)[len(swings) // 2], max(swings)
+    found = sorted(swings(values, fs))
+    usual, widest = found[len(found) // 2], found[-1]
     if scale := stated_scale(channel.units):
         low, high = (limit / scale.mv_per_unit for limit in _BELIEVABLE_MV)
         if usual > high or (0 < widest < low and len(values) >= _WINDOW_S * fs):
@@ -93,6 +103,6 @@ def checked_scale(channel: Channel, values: Floats, fs: float) -> Scale:
         raise InputError(f"{channel.name} is in {channel.units}, not volts; {_REMEDY}")
     whole = bool(np.all(values == np.rint(values)))
     if whole or widest < _TYPICAL_MV[0] or usual > _TYPICAL_MV[1]:
-        found = "holds whole numbers" if whole else f"swings by {usual:.4g}"
-        raise InputError(f"{channel.name} {found} and has no unit; {_REMEDY}")
+        fault = "holds whole numbers" if whole else f"swings by {usual:.4g}"
+        raise InputError(f"{channel.name} {fault} and has no unit; {_REMEDY}")
     return Scale("mV", 1.0, assumed=True)

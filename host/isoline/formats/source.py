@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import charset_normalizer
 import numpy as np
 
 from isoline.engine.samples import Floats
 
 CHUNK = 1 << 17  # samples of one channel in memory at a time
 LARGEST_MV = 2e6  # what 32 bits of microvolts hold
+LARGEST_VALUE = 1e30
 MOST_UNNAMED = 64  # more columns than this, with no names, are the samples of one beat
 NOT_A_RECORDING = "is a table of beats rather than a recording; name the recording it came from"
 _LONGEST_NAME = 200
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MOST_MISSING = 4_000_000
 WARNING = "warning: "  # starts a note that is one
 
 
@@ -24,15 +28,35 @@ class Channel:
     units: str | None = None
     is_signal: bool = True  # False for a column of times, counts or text
     is_idle: bool = False  # flat or on/off where the file starts, so a poor default
+    label: str = ""  # what else the file calls it
 
     def __post_init__(self) -> None:
-        # Both come from the file and are printed, so neither may hold a terminal's control codes.
-        for field in ("name", "units"):
+        for field in ("name", "units", "label"):
             if text := getattr(self, field):
-                shown = "".join(
-                    each if each.isprintable() else " " for each in text[:_LONGEST_NAME]
-                )
-                object.__setattr__(self, field, shown)
+                object.__setattr__(self, field, shown(text[:_LONGEST_NAME]))
+
+
+def encoding_of(content: bytes) -> str:
+    found = charset_normalizer.from_bytes(content, threshold=9, cp_isolation=_ENCODINGS)
+    # Valid UTF-8 is never chance, however odd its mix of alphabets looks.
+    best = max(
+        found, key=lambda each: each.encoding == "utf_8" and b"\0" not in content, default=None
+    )
+    return best.encoding if best else "cp1252"
+
+
+def text_of(content: bytes) -> str:
+    return content.decode(encoding_of(content), "replace")
+
+
+def shown(text: str) -> str:
+    """Text from a file is printed, so it may hold none of a terminal's control codes."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def most_missing(present: int) -> int:
+    """How many samples a file's gaps may add up to, since a few bytes can declare any number."""
+    return max(10 * present, _MOST_MISSING)
 
 
 @dataclass(frozen=True)
@@ -45,7 +69,8 @@ class Trace:
 
     @classmethod
     def of(cls, values: Floats, fs: float) -> "Trace":
-        return cls(fs, len(values), lambda: (values[a:b] for a, b in spans(len(values))))
+        whole = cls(fs, len(values), lambda: (values[a:b] for a, b in spans(len(values))))
+        return whole.map(finite)
 
     def whole(self) -> Floats:
         return np.concatenate(list(self.pieces()))
@@ -72,8 +97,17 @@ class Source(ABC):
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
         """Those channels. `fs` is the rate if it is known already, and need not be worked out."""
 
+    def markers(self, fs: float) -> list[tuple[int, str]]:
+        """After `traces`: the file's notes, by their sample in a trace whose own rate is `fs`."""
+        return []
+
     def warn(self, message: str) -> None:
         self.notes.append(f"{WARNING}{self.path}: {message}")
+
+
+def finite(values: Floats) -> Floats:
+    """Infinity is a gap, and no other value is large enough to overflow."""
+    return np.where(np.isinf(values), np.nan, values).clip(-LARGEST_VALUE, LARGEST_VALUE)
 
 
 def spans(length: int, size: int = CHUNK) -> Iterator[tuple[int, int]]:

@@ -18,11 +18,16 @@ _SITE = "https://physionet.org/files"
 _FIRST_VERSION = "1.0.0"
 _TIMEOUT_S = 20
 _PART = r"\w[\w.-]*"
+_DATABASE = re.compile(
+    r"[a-z0-9-]*db|challenge-20\d\d|aami-ec13|apnea-ecg|bidmc|ecg-arrhythmia|fantasia|ptb-xl"
+)
 _NAME = re.compile(rf"([a-z][a-z0-9-]*)/(?:(\d+\.\d+\.\d+)/)?((?:{_PART}/)*[\w-]+)", re.ASCII)
 
 
 def is_record_name(name: str) -> bool:
-    return _NAME.fullmatch(name) is not None
+    """Whether it names a database, by its look or with a version, and not just any folder."""
+    parts = _NAME.fullmatch(name)
+    return bool(parts and (parts[2] or _DATABASE.fullmatch(parts[1])))
 
 
 def fetch(name: str) -> Path:

@@ -121,8 +121,8 @@ def test_edf_gives_its_ecg(name, kind, lead):
     assert_allclose(ecg.signal, long, atol=2e-4)
 
     Path(name).write_bytes(Path(name).read_bytes()[:-100])
-    with pytest.raises(InputError, match=f"{name}: is cut short, with 1,499 of the 1,500"):
-        read(name)
+    with pytest.warns(UserWarning, match="header declares 1,500 data records, and 1,499 are"):
+        assert_allclose(read(name).signal, long[:-360], atol=2e-4)
 
 
 def test_a_wrong_header_size_in_an_edf_does_not_shift_its_samples(lead):

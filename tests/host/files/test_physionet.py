@@ -68,8 +68,16 @@ def test_an_unknown_record_and_a_header_that_leaves_its_folder_are_refused(serve
         fetch("db/odd")
 
 
-def test_a_slip_beside_local_records_is_not_downloaded(server):
-    shutil.copytree(server.folder, "db")
+@pytest.mark.parametrize(
+    "name", ["db/res", "db/1.0.0/rec", "data/100", "recordings/day-1/ecg", "./mitdb/100", "a/b.hea"]
+)
+def test_a_mistyped_path_is_never_requested(name, server):
+    Path("db").mkdir()
     with pytest.raises(InputError, match="not found"):
-        read("db/res")
+        read(name)
     assert not server.requests
+
+
+def test_any_database_can_be_named_with_its_version(server, lead):
+    server.folder.parent.rename(server.folder.parent.with_name("wearables"))
+    assert_allclose(read("wearables/1.0.0/rec").signal, lead)

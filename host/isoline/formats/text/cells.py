@@ -3,11 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 from statistics import median
 
 import numpy as np
+import pandas as pd
 
 from isoline.engine.samples import Floats
 
@@ -20,13 +19,13 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])")
 _NUMBER = re.compile(
     r"[-+]?(?:\d+[.,]?\d*|[.,]\d+|\d{1,3}(?:[.,'’ ]\d{3})+(?:[.,]\d*)?)(?:[eE][-+]?\d+)?", re.ASCII
 )
+_NO_PART = re.compile(r"[\"'’\xa0]| (?<=\d )(?=\d{3}(?!\d))")  # quotes, and marks of thousands
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d?)(?:[.,:](\d+))?(?:\s?([ap])\.?m\b)?",
     re.ASCII | re.IGNORECASE,
 )
 _LONGEST = 64
-_EPOCH = datetime(1970, 1, 1)
 
 
 def is_gap(cell: str) -> bool:
@@ -58,23 +57,9 @@ class Numbers:
         text = "\n".join(cells)
         if self._grouping is None and ("." in text or "," in text):
             self._grouping = _grouping_mark(cells)
-        if self._grouping or "," in text:
-            cells = text.replace(self._grouping or "", "").replace(",", ".").split("\n")
-        try:
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            values = np.fromiter(map(_number, cells), np.float64, len(cells))
-        values[np.isinf(values)] = np.nan
-        return values
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        with suppress(ValueError):
-            return float(re.sub("[\"'’ ]", "", cell)) if is_number(cell) else math.nan
-    return math.nan
+        text = text.replace(self._grouping or "", "").replace(",", ".")
+        values = pd.to_numeric(np.array(_NO_PART.sub("", text).split("\n"), object), "coerce")
+        return np.where(np.isinf(values := values.astype(np.float64)), np.nan, values)
 
 
 def _grouping_mark(cells: Sequence[str]) -> str | None:
@@ -87,7 +72,7 @@ def _grouping_mark(cells: Sequence[str]) -> str | None:
         marked = [cell for cell in numbers if mark in cell]
         if marked and all(map(_GROUPED[mark].fullmatch, marked)):
             # 1.028 is a thousand and more beside 982, and about one beside 1.
-            plain = [abs(_number(cell)) for cell in numbers if cell.lstrip("+-").isdecimal()]
+            plain = [abs(int(cell)) for cell in numbers if cell.lstrip("+-").isdecimal()]
             repeated = any(cell.count(mark) > 1 for cell in marked)
             if repeated or (plain and median(plain) >= 20 and max(plain) < 1000):
                 return mark
@@ -99,17 +84,17 @@ class Stamps:
 
     def __init__(self, examples: Sequence[str]) -> None:
         stamps = [cell for cell in examples if is_stamp(cell)]
-        dated = sum(not math.isnan(_iso_seconds(cell)) for cell in stamps) > len(stamps) / 2
         # Other dates are ambiguous (01/02), and the time of day is enough to place a sample.
-        self._seconds = _iso_seconds if dated else _clock_seconds
+        self._dated = np.isfinite(_iso_seconds(stamps)).sum() > len(stamps) / 2
         has_hours = any((found := _CLOCK.search(cell)) and found[1] for cell in stamps)
-        self._cycle = 0 if dated else DAY_S // 2 if has_hours else 3600
+        self._cycle = DAY_S // 2 if has_hours else 3600
         self._last = math.nan
 
     def __call__(self, cells: Sequence[str]) -> Floats:
-        seconds = np.fromiter(map(self._seconds, cells), np.float64, len(cells))
-        known = ~np.isnan(seconds)
-        if self._cycle and known.any():
+        if self._dated:
+            return _iso_seconds(cells)
+        seconds = np.fromiter(map(_clock_seconds, cells), np.float64, len(cells))
+        if (known := ~np.isnan(seconds)).any():
             stamps = seconds[known]
             before = stamps[0] if math.isnan(self._last) else self._last
             # A clock that falls back by most of its cycle has passed noon or midnight.
@@ -119,14 +104,10 @@ class Stamps:
         return seconds
 
 
-def _iso_seconds(cell: str) -> float:
-    try:
-        moment = datetime.fromisoformat(cell.strip(PADDING))
-        if moment.tzinfo:
-            moment = moment.astimezone(UTC).replace(tzinfo=None)
-    except (ValueError, OverflowError):
-        return math.nan
-    return (moment - _EPOCH).total_seconds()
+def _iso_seconds(cells: Sequence[str]) -> Floats:
+    bare = [cell.strip(PADDING).replace(",", ".").replace("\xb7", "T") for cell in cells]
+    moments = pd.to_datetime(bare, "coerce", utc=True, format="ISO8601").as_unit("us")
+    return np.where(moments.isna(), np.nan, moments.asi8 / 1e6)
 
 
 def _clock_seconds(cell: str) -> float:

@@ -10,6 +10,8 @@ import numpy as np
 from isoline.engine.samples import Floats
 from isoline.formats.channels import is_named_ecg
 from isoline.formats.text.cells import Numbers, is_gap, is_number, is_stamp
+from isoline.formats.text.preamble import Preamble
+from isoline.formats.text.timing import changes
 from isoline.formats.units import seconds_per, unit_named
 
 _TIME_NAME = re.compile(
@@ -17,8 +19,11 @@ _TIME_NAME = re.compile(
     r"|tiempo|tempo|tijd|tid|czas|aika|время|時間|时间|時刻"
 )
 _COUNTER_NAME = re.compile(r"index|idx|counter|n?seq|sequence|packet|frame|row|unnamed|nr|no|id")
-_BEAT_NAME = re.compile(r"rri?|ibi|nn|hr|bpm|heart|pulse|beats?|peaks?|symbol|annotation")
-_OTHER_NAME = re.compile(r"flags?|markers?|events?|label|status|battery")
+_BEAT_NAME = re.compile(r"rri?|ibi|nn|beats?|peaks?|symbol")
+_RATE_NAME = re.compile(r"hr|bpm|heart|pulse")  # which sketches also call the ECG itself
+_MARKER_NAME = re.compile(r"mark(?:er)?s?|events?|annotations?|comments?|notes?|labels?")
+_OTHER_NAME = re.compile(r"flags?|status\d?|batt(?:ery)?")
+_OTHER_UNIT = re.compile(r"g|mg|%|mmHg|m/s\S*|°C|[Oo]hms?")
 _FEWEST_FOR_SHAPE = 8  # rows, before a column past the first is judged by its values alone
 
 
@@ -28,6 +33,7 @@ class Role(Enum):
     STAMP = auto()  # as a clock time or a date
     COUNTER = auto()
     BEATS = auto()  # an interval, a heart rate or a label
+    MARKER = auto()
     OTHER = auto()
 
 
@@ -42,19 +48,17 @@ class Column:
     is_named: bool = False  # whether the name, and not just the values, gave the role
 
 
-def describe_columns(
-    names: Sequence[str], units: Sequence[str], cells: Sequence[Sequence[str]]
-) -> list[Column]:
-    columns = [
-        _describe(name or f"column {number + 1}", unit, values, number == 0)
-        for number, (name, unit, values) in enumerate(zip(names, units, cells, strict=True))
-    ]
-    if not any(column.role in (Role.SIGNAL, Role.BEATS) for column in columns):
-        # With nothing else to be the signal, a steady rise is one.
-        for index, column in reversed(list(enumerate(columns))):
-            if column.role in (Role.TIME, Role.COUNTER) and not column.is_named:
-                columns[index] = replace(column, role=Role.SIGNAL)
-                break
+def describe_columns(preamble: Preamble, cells: Sequence[Sequence[str]]) -> list[Column]:
+    columns = [_describe(preamble, at, values) for at, values in enumerate(cells)]
+    # With nothing else to be the signal, a steady rise is one. So is a heart rate, if the pace of
+    # the rows is known, since that will show a table of beats for what it is.
+    spare = {(Role.TIME, False), (Role.COUNTER, False)}
+    if any(column.role is Role.BEATS for column in columns):
+        is_timed = preamble.fs or any(each.seconds or each.role is Role.STAMP for each in columns)
+        spare = {(Role.BEATS, True)} if is_timed else set()
+    found = [at for at, each in enumerate(columns) if (each.role, each.is_named) in spare]
+    if found and not any(column.role is Role.SIGNAL for column in columns):
+        columns[found[-1]] = replace(columns[found[-1]], role=Role.SIGNAL)
     return columns
 
 
@@ -63,7 +67,9 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.lower())
 
 
-def _describe(name: str, unit_cell: str, cells: Sequence[str], is_first: bool) -> Column:
+def _describe(preamble: Preamble, at: int, cells: Sequence[str]) -> Column:
+    given, label = preamble.names.get(at), preamble.labels.get(at, "")
+    name = given or label or f"column {at + 1}"
     filled = [cell for cell in cells if not is_gap(cell)]
     if sum(map(is_stamp, filled)) > len(filled) / 2:
         return Column(name, Role.STAMP)
@@ -72,50 +78,46 @@ def _describe(name: str, unit_cell: str, cells: Sequence[str], is_first: bool) -
     def named(pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.fullmatch, words))
 
+    if named(_OTHER_NAME) or (not given and len(filled) < len(cells) / 50):
+        return Column(name, Role.OTHER)
+    if named(_MARKER_NAME) and not (named(_TIME_NAME) or is_named_ecg(name)):
+        return Column(name, Role.MARKER)
     if sum(map(is_number, filled)) < len(filled) / 2 and not is_named_ecg(name):
         return Column(name, Role.BEATS if named(_BEAT_NAME) else Role.OTHER)
     values = Numbers()(cells)
-    bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)
+    bracketed = [preamble.units.get(at, ""), *re.findall(r"[(\[]([^()\[\]]*)[)\]]", name + label)]
     spellings = [
-        unit_cell,
         *bracketed,
-        *reversed(words[1:]),
-        *(words if name.lower() != "v" else ()),
+        *words[::-1][: len(words) - (name.lower() == "v")],
+        *_words(label)[-1:],
     ]
     unit = next(filter(None, map(unit_named, spellings)), None)
     seconds = next(filter(None, map(seconds_per, spellings)), None)
     seconds = seconds or {"millis": 1e-3, "micros": 1e-6}.get(name.lower().strip("()"))
     known = values[~np.isnan(values)]
-    signal = Column(name, Role.SIGNAL, unit or _other_unit(name, unit_cell), None, _is_idle(known))
+    other = next(filter(_OTHER_UNIT.fullmatch, (each.strip("()") for each in bracketed)), None)
+    is_idle = len(np.unique(known)) < 2 or bool(np.isin(known, (0, 1)).all())
+    signal = Column(name, Role.SIGNAL, unit or other, None, is_idle or len(known) < len(cells) / 9)
 
-    if unit in ("V", "mV", "µV", "nV"):
+    if unit in ("V", "mV", "µV", "nV") or (is_named_ecg(name) and not named(_TIME_NAME)):
         return signal
-    if named(_BEAT_NAME) and not is_named_ecg(name):
-        return Column(name, Role.BEATS)
-    wraps_at = _counter_cycle(values)
+    if named(_BEAT_NAME) or (named(_RATE_NAME) and (is_idle or 20 < np.median(known) < 250)):
+        return replace(signal, role=Role.BEATS, is_named=named(_RATE_NAME))
+    # A counter that is called one may count packets.
+    wraps_at = _counter_cycle(known[changes(known)] if named(_COUNTER_NAME) else known)
     # "s" and "t" also name signals, so the values have to agree.
     if (seconds or named(_TIME_NAME)) and (len(name) > 2 or _never_falls(known)):
         counts_rows = not seconds and wraps_at is not None and known[0] <= 1
         role = Role.COUNTER if counts_rows else Role.TIME
         return Column(name, role, seconds=seconds, is_named=True)
-    if is_named_ecg(name):
-        return signal
-    if wraps_at is not None and (is_first or len(known) >= _FEWEST_FOR_SHAPE):
+    has_shape = at == 0 or len(known) >= _FEWEST_FOR_SHAPE
+    if wraps_at is not None and has_shape:
         return Column(name, Role.COUNTER, wraps_at=wraps_at, is_named=named(_COUNTER_NAME))
-    if named(_COUNTER_NAME) or named(_OTHER_NAME):
+    if named(_COUNTER_NAME):
         return Column(name, Role.OTHER)
-    if _rises_steadily(known) and (is_first or len(known) >= _FEWEST_FOR_SHAPE):
-        return Column(name, Role.OTHER if "sample" in words else Role.TIME)
+    if _rises_steadily(known) and (has_shape or "sample" in words):
+        return Column(name, Role.BEATS if "sample" in words else Role.TIME)
     return signal
-
-
-def _other_unit(name: str, unit_cell: str) -> str | None:
-    found = re.search(r"[(\[](g|mg|%|mmHg|m/s\S*|°C|[Oo]hms?)[)\]]", f"{name}({unit_cell})")
-    return found[1] if found else None
-
-
-def _is_idle(values: Floats) -> bool:
-    return len(np.unique(values)) < 2 or bool(np.isin(values, (0, 1)).all())
 
 
 def _never_falls(values: Floats) -> bool:
@@ -131,9 +133,8 @@ def _rises_steadily(values: Floats) -> bool:
     return rises >= 2 and bool(np.all(quarters[1:] > quarters[:-1]))
 
 
-def _counter_cycle(values: Floats) -> int | None:
+def _counter_cycle(known: Floats) -> int | None:
     """None if the values do not count rows; else where they wrap, or 0 if they are not seen to."""
-    known = values[~np.isnan(values)]
     if len(known) < 3 or np.any(known != np.rint(known)) or np.abs(known).max() > 2**53:
         return None
     steps = np.diff(known)

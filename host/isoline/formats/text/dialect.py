@@ -1,14 +1,24 @@
 """How a file's lines divide into cells."""
 
-import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from csv import QUOTE_NONE
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
+
+import numpy as np
+import pandas as pd
 
 from isoline.formats.text.cells import PADDING, is_gap, is_number, is_stamp
 from isoline.formats.units import unit_named
+
+MAX_COLUMNS = 512
+
+Row = list[str]
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|%|//)+\s*")
 _WORD = re.compile(r"[^\W\d_]{3}")
@@ -31,8 +41,7 @@ def is_comment(line: str) -> bool:
 
 
 def uncommented(line: str) -> str:
-    found = _COMMENT.match(line)
-    return line[found.end() :] if found else line
+    return line[found.end() :] if (found := _COMMENT.match(line)) else line
 
 
 @dataclass
@@ -50,18 +59,25 @@ class Dialect:
             lines = [pattern.sub(replacement, line) for line in lines]
         return lines
 
-    def split(self, lines: Sequence[str]) -> list[list[str]]:
-        delimiter = self.delimiter
-        return [
-            self._split_quoted(line) if '"' in line else line.split(delimiter)
-            for line in self.rewrite(lines)
-        ]
+    def cells(self, lines: Sequence[str], width: int) -> np.ndarray:
+        """A row of `width` texts for each line."""
+        delimiter = self.delimiter or " "
+        text = "\n".join([delimiter.join(map(str, range(width))), *self.rewrite(lines), ""])
+        text = text if self.delimiter else text.replace("\t", " ")
+        options = {"skipinitialspace": True, "skip_blank_lines": False, "na_filter": False}
+        options |= {"index_col": False, "low_memory": False}
+        read = partial(pd.read_csv, sep=delimiter, usecols=range(width), dtype=object, **options)
+        with suppress(pd.errors.ParserError):
+            if len(table := read(io.StringIO(text))) == len(lines):
+                return table.to_numpy()
+        return read(io.StringIO(text), quoting=QUOTE_NONE).to_numpy()  # a quote swallowed a row
 
-    def _split_quoted(self, line: str) -> list[str]:
-        # One line at a time, so that a stray quote cannot swallow the rows after it.
-        if self.delimiter is None:
-            line = " ".join(line.split())
-        return next(csv.reader([line], delimiter=self.delimiter or " ", skipinitialspace=True), [])
+    def split(self, lines: Sequence[str]) -> list[Row]:
+        """Each line's cells, bare and up to the last that is filled."""
+        marks = (line.count(self.delimiter or " ") + line.count("\t") for line in lines)
+        table = self.cells(lines, min(max(marks, default=0) + 2, MAX_COLUMNS + 1)).tolist()
+        rows = ("\n".join(cell.strip(PADDING) for cell in row).rstrip("\n") for row in table)
+        return [row.split("\n") if row else [] for row in rows]
 
 
 def find_dialect(head: Sequence[str]) -> Dialect:
@@ -82,7 +98,8 @@ def find_dialect(head: Sequence[str]) -> Dialect:
     labels, count = Counter(tuple(_LABEL.findall(line)) for line in rows).most_common(1)[0]
     if labels and count > max(1, 0.6 * len(rows)):
         dialect.labels = labels
-        dialect.rewrites.append((re.compile(rf">?(?:{_either(labels)}) ?[:=] *"), ""))
+        either = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+        dialect.rewrites.append((re.compile(rf">?(?:{either}) ?[:=] *"), ""))
     units = {unit for line in rows for unit in _UNIT_SUFFIX.findall(line)}
     if len(units) == 1 and usually(_UNIT_SUFFIX.search):
         dialect.unit = unit_named(units.pop())
@@ -100,25 +117,16 @@ def find_dialect(head: Sequence[str]) -> Dialect:
     return dialect
 
 
-def _either(words: Sequence[str]) -> str:
-    return "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-
-
 def _delimiter(rows: Sequence[str]) -> str | None:
     def usually(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(row)) for row in rows) >= len(rows) / 2
+        return sum(bool(test(row.replace(",\t", ","))) for row in rows) >= len(rows) / 2
 
-    untabbed = [row.replace(",\t", ",") for row in rows]
-    for delimiter in ";|\t":
-        if sum(delimiter in row for row in untabbed) >= len(rows) / 2:
-            return delimiter
-    spaced = usually(lambda row: _SPACED_NUMBERS.search(_SPACED_STAMP.sub("T", row)))
-    decimal_commas = spaced and usually(lambda row: all(map(_could_be_one, row.split())))
-    return "," if usually(lambda row: "," in row) and not decimal_commas else None
+    def has_decimal_commas(row: str) -> bool:
+        whole = (is_number(x) or re.fullmatch(r"[^,]*(?::\d\d,\d+)?", x) for x in row.split())
+        return bool(_SPACED_NUMBERS.search(_SPACED_STAMP.sub("T", row))) and all(whole)
 
-
-def _could_be_one(token: str) -> bool:
-    return "," not in token or is_number(token) or bool(re.fullmatch(r"[^,]*:\d\d,\d+", token))
+    marks = ";|\t" if usually(has_decimal_commas) else ";|\t,"
+    return next((mark for mark in marks if usually(re.compile(re.escape(mark)).search)), None)
 
 
 def _settle_comma(dialect: Dialect, rows: Sequence[str], head: Sequence[str]) -> None:
@@ -134,18 +142,14 @@ def _settle_comma(dialect: Dialect, rows: Sequence[str], head: Sequence[str]) ->
     start = next((n for n, line in enumerate(head) if is_number(line) or is_gap(line or "x")), 0)
     above = [uncommented(line).strip(PADDING) for line in head[:start]]
     title = next((line for line in reversed(above) if line), "")
-    named_pair = bool(above) and len(next(csv.reader([above[-1]]), [])) == 2
+    named_pair = bool(above) and _QUOTED.sub("", head[start - 1]).count(",") == 1
     only_a_fraction = any(first == "-0" or re.match(r"0\d|.*[eE]", rest) for first, rest in pairs)
-    if only_a_fraction or (title and not named_pair) or _states_a_unit(title):
+    key, _, value = title.rpartition(",")
+    states_a_unit = len(key) > 3 and unit_named(value)  # as "Einheit,µV" does, and "I,V" does not
+    if only_a_fraction or (title and not named_pair) or states_a_unit:
         dialect.delimiter = None
     elif not named_pair:
         dialect.doubt = (
             f"a row such as {','.join(pairs[0])} is taken as two columns; if its comma is a "
             "decimal mark, add a first line that names the one column"
         )
-
-
-def _states_a_unit(line: str) -> bool:
-    """As "Einheit,µV" does, and a header such as "I,II" does not."""
-    key, _, value = line.rpartition(",")
-    return len(key) > 3 and unit_named(value) is not None

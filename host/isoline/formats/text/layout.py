@@ -2,27 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from isoline.errors import InputError
 from isoline.formats.channels import is_named_ecg
 from isoline.formats.source import MOST_UNNAMED, NOT_A_RECORDING
-from isoline.formats.text.cells import PADDING, is_gap, is_value
+from isoline.formats.text.cells import is_gap, is_value
 from isoline.formats.text.columns import Column, Role, describe_columns
-from isoline.formats.text.decoding import batches
-from isoline.formats.text.dialect import Dialect, find_dialect, is_comment
+from isoline.formats.text.dialect import MAX_COLUMNS, Dialect, Row, find_dialect, is_comment
+from isoline.formats.text.lines import batches
 from isoline.formats.text.preamble import Preamble, read_preamble
 
-MAX_COLUMNS = 512
-
-_HEAD_ROWS = 1200  # with a digit in them
-_HEAD_CHARACTERS = 1 << 19
-_DIGIT = re.compile(r"\d")
-
-Row = list[str]
+_HEAD_LINES = 1400
 
 
 @dataclass(frozen=True)
@@ -31,85 +24,74 @@ class Layout:
     preamble: Preamble
     columns: list[Column]
     width: int  # the cells in a usual row, less any empty ones at its end
-    first_line: int  # counted from 1
-    head: list[str]  # the lines above it
+    head: list[str]  # the lines above the first row
     examples: list[list[str]]  # by column
 
 
 def find_layout(path: Path) -> Layout:
-    head = _head(path)
+    head = [line for batch in islice(batches(path), 2) for line in batch.lines][:_HEAD_LINES]
     dialect = find_dialect(head)
-    rows = [
-        [] if is_comment(line) else row for line, row in zip(head, dialect.split(head), strict=True)
-    ]
-    shapes = Counter(_shape(row) for row in rows if any(map(is_value, row)))
+    rows = dialect.split(["" if is_comment(line) else line for line in head])
+    if max(map(len, rows[-9:]), default=0) > MAX_COLUMNS:
+        raise InputError(
+            f"{path}: has too many columns, and the limit is {MAX_COLUMNS}; save one sample per "
+            "line and one channel per column"
+        )
+    shapes = Counter(tuple(map(_is_sample, row)) for row in rows if any(map(is_value, row)))
     if not shapes:
         raise InputError(f"{path}: holds no rows of numbers; name a recording")
     # A preamble can outnumber a short table, but its rows are mostly words.
-    shape = max(shapes, key=lambda each: shapes[each] * (1 if all(each) else 0.2))
-    if len(shape) > MAX_COLUMNS:
-        raise InputError(
-            f"{path}: has {len(shape):,} columns, and the limit is {MAX_COLUMNS}; save one "
-            "sample per line and one channel per column"
-        )
-    start = _first_row(rows, shape)
-    table = [row for row in rows[start:] if _fits(row, shape)]
-    preamble = read_preamble(head[:start], dialect, len(shape))
-    width = max(len(shape), min(len(preamble.names), MAX_COLUMNS))
+    shape = max(shapes, key=lambda each: shapes[each] * (1 if each[0] and each[-1] else 0.5))
+    fitting = [at for at, row in enumerate(rows) if _fits(row, shape)]
+    start = _first_row(head, rows, fitting)
+    table = [rows[at] for at in fitting if at >= start]
+    preamble = read_preamble(head[:start], table, dialect, len(shape))
+    if fitting[0] < start - 1 and not any(preamble.names.values()):
+        dialect.doubt = f"lines 1 to {start} are taken as titles, though some hold numbers"
+    slower = [len(each) for each, count in shapes.items() if count > 4 + len(table) / 50]
+    width = max(len(shape), len(preamble.names), *slower)  # a channel may fill only some rows
     examples = [[row[at] if at < len(row) else "" for row in table] for at in range(width)]
-    columns = describe_columns(preamble.names[:width], preamble.units[:width], examples)
+    columns = describe_columns(preamble, examples)
     _refuse_beats(path, columns, preamble)
-    return Layout(dialect, preamble, columns, len(shape), start + 1, head[:start], examples)
+    return Layout(dialect, preamble, columns, len(shape), head[:start], examples)
 
 
-def _head(path: Path) -> list[str]:
-    lines, numeric, size = [], 0, 0
-    for batch in batches(path):
-        for line in batch.lines:
-            lines.append(line)
-            numeric += _DIGIT.search(line) is not None
-            size += len(line) + 1
-            if numeric >= _HEAD_ROWS or size >= _HEAD_CHARACTERS:
-                return lines
-    return lines
+def _is_sample(cell: str) -> bool:
+    return is_value(cell) or (cell != "" and is_gap(cell))
 
 
-def _shape(row: Row) -> tuple[bool, ...]:
-    """For each cell up to the last filled one, whether it holds a value or a gap and not words."""
-    filled = len(row)
-    while filled and not row[filled - 1].strip(PADDING):
-        filled -= 1
-    return tuple(is_value(cell) or is_gap(cell) for cell in row[:filled])
-
-
-def _fits(row: Row, shape: Sequence[bool]) -> bool:
-    own = _shape(row)
+def _fits(row: Row, shape: tuple[bool, ...]) -> bool:
     if not any(map(is_value, row)):
-        return bool(own) and all(own) and "-" not in "".join(row)  # such as "!", but not a rule
-    return len(row) >= len(shape) and all(a or not b for a, b in zip(own, shape, strict=False))
+        return bool(row) and all(map(is_gap, row)) and "-" not in "".join(row)  # "!", but no rule
+    needed = (cell for cell, is_needed in zip(row, shape, strict=False) if is_needed)
+    return len(row) >= len(shape) and all(is_value(cell) or is_gap(cell) for cell in needed)
 
 
-def _first_row(rows: list[Row], shape: Sequence[bool]) -> int:
-    fitting = [index for index, row in enumerate(rows) if _fits(row, shape)]
+def _first_row(head: list[str], rows: list[Row], fitting: list[int]) -> int:
     start = fitting[0]
     # A lone number among the titles, such as a date or a count, is not where the table starts.
     for index, following in pairwise(fitting[:4]):
-        if not any(_shape(row) for row in rows[index + 1 : following]):
+        if all(not row or _is_damaged(row) for row in rows[index + 1 : following]):
             break
         start = following
-    while start and len(rows[start - 1]) == len(rows[start]) and _is_damaged(rows[start - 1]):
+    while (
+        start
+        and _is_damaged(rows[start - 1])
+        and (len(rows[start - 1]) == len(rows[start]) or head[start - 1].endswith((*",;\t", '""')))
+    ):
         start -= 1
-    return start + 1 if _numbers_its_columns(rows[start : start + 50]) else start
+    counts_samples = "/sample" in "".join(head[:start]) and "".join(rows[start]).isdecimal()
+    return start + (counts_samples or _numbers_its_columns(rows[start : start + 50]))
 
 
 def _is_damaged(row: Row) -> bool:
     """Whether a row that does not fit is still more like samples than like a header."""
-    return any(map(is_value, row)) and (is_value(row[0]) or all(map(_DIGIT.search, row)))
+    return any(map(is_value, row)) and (is_value(row[0]) or all(re.search(r"\d", c) for c in row))
 
 
 def _numbers_its_columns(rows: list[Row]) -> bool:
     """Whether the first row is the 0,1,2 that pandas writes when columns have no names."""
-    names = [cell.strip(PADDING) for cell in rows[0]]
+    names = rows[0]
     numbers = names[1:] if names[0] == "" else names
     if len(rows) < 2 or not numbers or numbers != list(map(str, range(len(numbers)))):
         return False
@@ -124,12 +106,6 @@ def _refuse_beats(path: Path, columns: list[Column], preamble: Preamble) -> None
     if max(stems.values(), default=0) > MOST_UNNAMED and not named_channels:
         raise InputError(f"{path}: with {len(columns)} values in each row, it {NOT_A_RECORDING}")
     has_ecg = preamble.fs or any(column.unit or is_named_ecg(column.name) for column in signals)
-    describes_beats = any(column.role is Role.BEATS for column in columns) or (
-        not signals and any(each.role is Role.OTHER and _is_index(each) for each in columns)
-    )
-    if describes_beats and not has_ecg and all(_is_index(column) for column in signals):
+    describes_beats = any(column.role is Role.BEATS for column in columns)
+    if describes_beats and not has_ecg and all(column.is_idle for column in signals):
         raise InputError(f"{path}: {NOT_A_RECORDING}")
-
-
-def _is_index(column: Column) -> bool:
-    return column.is_idle or "sample" in column.name.lower()

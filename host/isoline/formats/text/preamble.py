@@ -1,13 +1,12 @@
-"""What the lines above a table say: its rate, its unit and its columns' names."""
+"""What is written above a table or beside it: its rate, and its columns' names and units."""
 
-import json
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 
-from isoline.formats.text.cells import PADDING, is_value
-from isoline.formats.text.dialect import Dialect, is_comment, uncommented
+from isoline.formats.text.cells import PADDING, is_number, is_value
+from isoline.formats.text.dialect import Dialect, Row, is_comment, uncommented
 from isoline.formats.units import seconds_per, unit_named
 
 _NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?\d\d?)?)"
@@ -23,15 +22,21 @@ _OTHER_RATE = re.compile(
     r"filt|pass|notch|mains|line|band|cut|hum\b|heart|pulse|baud|bpm|bit.?rate", re.IGNORECASE
 )
 _INTERVAL = re.compile(
-    rf"(?:^|sampl\w{{1,4}}[ _])(?:interval|period)\W{{1,8}}{_NUMBER}\s*(\w+)", re.IGNORECASE
+    r"(?:(?:^|sampl\w{1,4}[ _]|time[ _])(?:interval|period|step)|\b[xt]?[ _-]?inc(?:rement)?|^dt"
+    rf"|\bdelta[ _]?[tx])[^\w.]{{1,8}}{_NUMBER}\s*(\w*)|{_NUMBER}\s*(\w+)/sample",
+    re.IGNORECASE,
 )
 _UNIT = re.compile(
-    r"(?:[:=,;\t(\[]|\bin |\bunits? )[ \"']{0,4}(\w+)(?=[ \"')\]]{0,4}(?:$|[,;\t)\]]))"
+    r"(?:[:=,;\t(\[]|\bin |\bunits? )[ \"']{0,4}(\w+volts\b|\w+(?=[ \"')\]]{0,4}(?:$|[,;\t)\]])))"
 )
+_LIST_KEY = re.compile(r"chan|name|label|title|sensor|signal|lead|col|unit|einheit", re.IGNORECASE)
+_NUMBERED = re.compile(r"\W{0,4}(?:ch|chan|channel|col|column|signal)\W{0,2}(\d+)\W+(.*\w.*)", re.I)
+_OTHER_UNIT = re.compile(r"[-#%g]?|[(\[].*|.*(?:/s|:ss|units).*|sequence|sample interval|bpm|mmhg")
 _UNIT_KEY = re.compile(r"unit|einheit|unidad|eenhe|enhet", re.IGNORECASE)
 _OTHER_VOLTAGE = re.compile(r"range|gain|supply|ref|resol|batter|sensitiv", re.IGNORECASE)
 _SPACED_NAME = re.compile(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[#]\S*)?")
 _LOWEST_UNNAMED_RATE = 100  # below it, a frequency with no name is the mains or a filter
+_LONGEST_UNNAMED_STEP_S = 0.02
 _LONGEST = 16_384  # characters of a line that are searched
 _NEAREST = 200  # lines
 
@@ -40,83 +45,101 @@ _NEAREST = 200  # lines
 class Preamble:
     fs: float | None
     unit: str | None
-    names: list[str]  # "" where a column has none
-    units: list[str]
+    names: dict[int, str]  # by column
+    units: dict[int, str]
+    labels: dict[int, str]  # what else a column is called
 
 
-def read_preamble(lines: Sequence[str], dialect: Dialect, width: int) -> Preamble:
-    """`width` is how many cells a row has; a header may name more."""
+def read_preamble(lines: Sequence[str], table: list[Row], dialect: Dialect, width: int) -> Preamble:
+    """`width` is how many cells a usual row of the `table` has; a header may name more."""
     lines = [line[:_LONGEST] for line in lines if re.search(r"\w", line)][-_NEAREST:]
-    names, units, header_lines = _header(lines, dialect, width)
-    others = [uncommented(line) for line in lines if line not in header_lines]
-    if dialect.labels and not names:
-        names = [""] * (width - len(dialect.labels)) + list(dialect.labels)
-    names = _json_names(others, width) or names
-    width = max(width, len(names))
-    return Preamble(
-        _rate(others),
-        dialect.unit or _unit(others),
-        (names + [""] * width)[:width],
-        (units + [""] * width)[:width],
-    )
+    rows = dialect.split(list(map(uncommented, lines)))
+    names, units, others = _header(lines, rows, dialect, width)
+    names = names or [""] * (width - len(dialect.labels)) + list(dialect.labels)
+    labels: dict[int, str] = {}
+    for key, items in _lists(others, width):
+        first = width - len(items)  # times and counters come before the channels
+        if key.startswith("col") and not first:
+            names = items
+        elif _UNIT_KEY.match(key) or all(map(_is_unit, items)):
+            units = [""] * first + items
+        else:
+            labels |= {at: f"{labels.get(at, '')} {x}".strip() for at, x in enumerate(items, first)}
+    others += _settings_in_cells([*rows, names], table)
+    unit = dialect.unit or (None if sum(map(bool, units)) > 1 else _unit(others))
+    return Preamble(_rate(others), unit, dict(enumerate(names)), dict(enumerate(units)), labels)
 
 
-def _header(
-    lines: list[str], dialect: Dialect, width: int
-) -> tuple[list[str], list[str], set[str]]:
-    units: list[str] = []
-    used = set()
+def _header(lines: list[str], rows: list[Row], dialect: Dialect, width: int) -> tuple[Row, ...]:
+    """The columns' names, their units, and the other lines."""
+    units: Row = []
+    others = dict(enumerate(map(uncommented, lines)))
     # The nearest line is tried first, and a commented one only if no plain one will do.
-    nearest_first = lines[::-1]
-    for line in sorted(nearest_first, key=is_comment):
-        cells = _names_in(uncommented(line), dialect, width)
-        if not cells or _rate([line]) or _is_setting(cells):
+    for at in sorted(others, key=lambda at: (is_comment(lines[at]), -at)):
+        cells = _names_in(others[at], rows[at], dialect, width)
+        if not cells or cells[0].endswith(("=", ":")) or _UNIT_KEY.match(cells[0]):
             continue
-        if len(cells) > width and line != lines[-1] and not units:
+        if _rate([" ".join(cells)]) or (len(cells) > width and at < len(lines) - 1 and not units):
             continue  # a setting and its value, above a narrower table
-        used.add(line)
+        del others[at]
         if units or not all(map(_is_unit, cells)):
-            return cells, units, used
+            return cells, units, list(others.values())
         units = cells
-    return units, units, used
+    return units, units, list(others.values())
 
 
-def _names_in(line: str, dialect: Dialect, width: int) -> list[str]:
+def _names_in(line: str, cells: Row, dialect: Dialect, width: int) -> Row:
     """A line's cells, if they could name the columns."""
     if dialect.delimiter:
-        cells = dialect.split([line])[0]
+        cells = cells + [""] * (min(width, line.count(dialect.delimiter) + 1) - len(cells))
     elif width == 1:
         cells = [] if re.search(r"[,;:=]", line) else [line]
     else:
         ways = (re.split(r"\s{2,}|\t", line.strip()), _SPACED_NAME.findall(line), line.split(","))
         cells = next((way for way in ways if len(way) == width), [])
     cells = [cell.strip(PADDING) for cell in cells]
-    while len(cells) > width and not cells[-1]:
-        cells.pop()
-    filled = [cell for cell in cells if cell]
-    is_title = len(filled) == 1 < width - 1 and cells[0] != ""
+    if width > 1 and any(not cell or is_value(cell) or "=" in cell for cell in cells[width:]):
+        cells = cells[:width]  # the rest are settings
+    is_title = sum(map(bool, cells)) == 1 < width - 1 and cells[0] != ""
     has_values = any(is_value(cell) and not re.fullmatch(r"\d\d?", cell) for cell in cells)
     return [] if len(cells) < width or is_title or has_values else cells
 
 
-def _is_setting(cells: list[str]) -> bool:
-    return len(cells) > 1 and bool(_UNIT_KEY.match(cells[0])) and not any(cells[2:])
-
-
 def _is_unit(cell: str) -> bool:
-    bracketed = cell[:1] + cell[-1:] in ("()", "[]")
-    other = cell.lower() in ("", "-", "#", "g", "%", "sample interval") or "mm:ss" in cell
-    return bracketed or other or bool(unit_named(cell) or seconds_per(cell))
+    return bool(_OTHER_UNIT.fullmatch(cell.lower()) or unit_named(cell) or seconds_per(cell))
 
 
-def _json_names(lines: Sequence[str], width: int) -> list[str]:
-    """The names under a key such as "column", in a header written as JSON."""
-    for line in lines:
-        for found in re.finditer(r'"col(?:umn)?s?"\s*:\s*(\[[^\[\]]*\])', line):
-            with suppress(ValueError, RecursionError):
-                if len(names := json.loads(found[1])) == width:
-                    return list(map(str, names))
-    return []
+def _lists(lines: Sequence[str], width: int) -> Iterator[tuple[str, Row]]:
+    """Whatever says one thing of each channel, and under which key."""
+    found, numbered = [], dict[str, str]()
+    for at, line in enumerate(lines):
+        cells = [cell.strip(PADDING) for cell in re.split(r"[,;|\t:=]+", line.strip(",;\t "))]
+        if in_json := re.findall(r'"(\w+)"\s*:\s*\[([^\[\]]*)\]', line):
+            found += [(key, re.findall('"([^"]*)"', items)) for key, items in in_json]
+        elif count := re.fullmatch(r"(\d{1,3}) channels?\W*", line):  # then a name and a unit each
+            pairs = [each.strip(",;\t ") for each in lines[at + 1 :][: 2 * int(count[1])]]
+            found += [("name", pairs[::2]), ("unit", pairs[1::2])]
+        elif (channel := _NUMBERED.match(line)) and not _NUMBERED.match(channel[2] + ",x"):
+            numbered[channel[1]] = f"{numbered.get(channel[1], '')} {channel[2]}".strip(",;\t ")
+        elif len(cells) > 2 and not any(map(is_value, cells)):
+            if _LIST_KEY.search(cells[0]):
+                found.append((cells[0], [cell for cell in cells[1:] if cell]))
+            elif len(cells) == width and not re.search("[:=]", line):
+                found.append(("name", cells))
+    for key, items in [*found, ("name", list(numbered.values()))]:
+        if 0 < len(items) <= width and _LIST_KEY.search(key):
+            yield key.lower(), items
+
+
+def _settings_in_cells(above: list[Row], table: list[Row]) -> Iterator[str]:
+    """Values under their names, even in a column that holds no other, or beside the first rows."""
+    columns = (set(column) - {""} for column in zip_longest(*table, fillvalue=""))
+    constants = [column.pop() if len(column) == 1 else "" for column in columns]
+    for upper, lower in pairwise([*above, constants]):
+        pairs = zip(upper, lower, strict=False)
+        yield from (f"{key}={value}" for key, value in pairs if is_number(value))
+    for row in table[:_NEAREST]:
+        yield from (f"{key}={value}" for key, value in pairwise(row) if key[:1].isalpha())
 
 
 def _hertz(number: str, kilo: object) -> float:
@@ -131,9 +154,11 @@ def _rate(lines: Sequence[str]) -> float | None:
             if not _OTHER_RATE.search(line[max(0, found.start() - 6) : found.end()]):
                 return _hertz(found[2], found[1] or found[3])
     for line in lines:
-        if (step := _INTERVAL.search(line)) and (unit := seconds_per(step[2])):
-            seconds = unit * float(step[1].replace(",", "."))
-            return round(1 / seconds, 3) if seconds else None
+        if step := _INTERVAL.search(line):
+            size, unit = float((step[1] or step[3]).replace(",", ".")), step[2] or step[4] or ""
+            if size and (seconds := seconds_per(unit) or size <= _LONGEST_UNNAMED_STEP_S):
+                return round(1 / (size * seconds), 3)
+        line = re.sub(r"(?i)^freq\w*=(\d+)$", r"\1 Hz", line)
         bare = None if _OTHER_RATE.search(line) else _ANY_RATE.search(line)
         if bare and (hertz := _hertz(bare[1], bare[2])) >= _LOWEST_UNNAMED_RATE:
             return hertz

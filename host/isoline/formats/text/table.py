@@ -1,26 +1,33 @@
 """A text table as a source of channels."""
 
 import re
-from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import pairwise
+from bisect import bisect_right
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
-from isoline.engine.samples import Floats
 from isoline.errors import InputError
-from isoline.formats.source import NOT_A_RECORDING, Channel, Source, Trace, gap, spans
+from isoline.formats.source import (
+    CHUNK,
+    NOT_A_RECORDING,
+    Channel,
+    Source,
+    Trace,
+    most_missing,
+    spans,
+)
 from isoline.formats.spool import Spool
 from isoline.formats.text.columns import Column, Role
 from isoline.formats.text.layout import find_layout
 from isoline.formats.text.rows import RowReader
-from isoline.formats.text.timing import StampError, Timing, fit_timing
+from isoline.formats.text.timing import StampError, Timing, changes, fit_timing
 
 _TIME_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNSTATED_RATES = (50, 50_000)  # a thousandfold, so that exactly one unit of time fits
 _FASTEST_HEART_HZ = 5
-_MOST_MISSING = 4_000_000  # samples, or ten times those present if that is more
 _EXG_COLUMN = re.compile(r"EXG Channel \d+")  # OpenBCI's, which are in µV and do not say so
 
 
@@ -28,74 +35,76 @@ class TextSource(Source):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._layout = find_layout(path)
-        self.channels = [self._channel(column) for column in self._layout.columns]
+        self.channels = [self._channel(at, each) for at, each in enumerate(self._layout.columns)]
+        self._markers: list[tuple[int, str]] = []
         if self._layout.dialect.doubt:
             self.warn(self._layout.dialect.doubt)
 
-    def _channel(self, column: Column) -> Channel:
-        unit = column.unit or self._layout.preamble.unit
+    def _channel(self, at: int, column: Column) -> Channel:
+        unit, label = (
+            column.unit or self._layout.preamble.unit,
+            self._layout.preamble.labels.get(at),
+        )
         unit = unit or ("µV" if _EXG_COLUMN.fullmatch(column.name) else None)
-        return Channel(column.name, unit, column.role is Role.SIGNAL, column.is_idle)
+        return Channel(column.name, unit, column.role is Role.SIGNAL, column.is_idle, label or "")
 
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
-        clock = self._clock(indices)
-        reader = RowReader(self.path, self._layout, indices, clock)
+        clocks = self._clocks(indices)
+        reader = RowReader(self, self._layout, indices, clocks)
         reader.read()
-        for message in reader.warnings:
-            self.warn(message)
+        spools, self._markers = reader.spools, reader.markers
         rate = fs or self._layout.preamble.fs
-        jumps: dict[int, int] = {}
-        if clock is not None and reader.spools[0].length > 1:
-            column, stamps = self._layout.columns[clock], reader.spools[-1]
+        for at, column in enumerate(map(self._layout.columns.__getitem__, clocks), len(indices)):
             try:
-                rate, jumps = self._time_base(column, stamps, rate, overridden=fs is not None)
+                if column.role is Role.COUNTER:
+                    jumps = _counter_jumps(spools[at], column.wraps_at)
+                    # It places a loss exactly, where stamps that come in bursts cannot.
+                    if jumps and (spools[at] is spools[-1] or not _places_rows(spools[-1])):
+                        spools = self._with_gaps(spools, jumps, column)
+                elif np.isfinite(spools[at].read(0, CHUNK)).sum() > 1:
+                    timing = fit_timing(spools[at])
+                    spools = self._with_gaps(spools, timing.jumps, column)
+                    rate = self._rate(column, timing, spools[0].length, rate, fs is not None)
             except StampError as error:
                 problem = f"the values of {column.name} {error}"
-                if rate is None:
-                    raise InputError(
-                        f"{self.path}: {problem}; pass --fs HZ to take the rows as evenly spaced"
-                    ) from error
-                self.warn(f"{problem}, so the rows are taken as evenly spaced")
-        length = reader.spools[0].length + sum(jumps.values())
-        spools = reader.spools[: len(indices)]
-        return [Trace(rate, length, partial(_with_gaps, spool, jumps)) for spool in spools]
+                if rate is None and at == len(spools) - 1:
+                    remedy = "pass --fs HZ to take the rows as evenly spaced"
+                    raise InputError(f"{self.path}: {problem}; {remedy}") from error
+                self.warn(f"{problem}, so they are not used")
+        return [Trace(rate, spool.length, spool.pieces) for spool in spools[: len(indices)]]
 
-    def _clock(self, signals: Sequence[int]) -> int | None:
-        """The column that best places the rows. A device's own times beat a computer's clock."""
-        ranks = {Role.TIME: 1, Role.STAMP: 2, Role.COUNTER: 4}
-        ranked = [
-            (0 if column.seconds else ranks[column.role] + 2 * _is_a_guess(column), index)
-            for index, column in enumerate(self._layout.columns)
-            if column.role in ranks and index not in signals
-        ]
-        return min(ranked)[1] if ranked else None
+    def markers(self, fs: float) -> list[tuple[int, str]]:
+        return self._markers
 
-    def _time_base(
-        self, column: Column, stamps: Spool, rate: float | None, overridden: bool
-    ) -> tuple[float | None, dict[int, int]]:
-        if column.role is Role.COUNTER:
-            jumps = _counter_jumps(stamps, column.wraps_at)
-        else:
-            timing = fit_timing(stamps)
-            jumps = timing.jumps
-            rate = self._rate(column, timing, stamps.length, rate, overridden)
-            if timing.out_of_order:
-                self.warn(
-                    f"{timing.out_of_order:,} rows are no later than the row before; they are "
-                    "kept in the file's order"
-                )
-        missing = sum(jumps.values())
-        if missing > max(10 * stamps.length, _MOST_MISSING):
+    def _clocks(self, signals: Sequence[int]) -> list[int]:
+        """The best column of times, and a counter. A device's own times beat a computer's clock."""
+        columns = {at: each for at, each in enumerate(self._layout.columns) if at not in signals}
+        counters = [at for at, each in columns.items() if each.role is Role.COUNTER]
+        ranked = sorted(
+            (not each.seconds, not each.is_named, each.role is Role.TIME, at)
+            for at, each in columns.items()
+            if each.role in (Role.TIME, Role.STAMP)
+        )
+        return counters[:1] + [rank[-1] for rank in ranked[:1]]
+
+    def _with_gaps(self, spools: list[Spool], jumps: dict[int, int], column: Column) -> list[Spool]:
+        """`jumps` are the samples missing before some rows."""
+        if not (missing := sum(jumps.values())):
+            return spools
+        if missing > most_missing(spools[0].length):
             raise StampError(f"leap ahead at sample {max(jumps, key=jumps.__getitem__):,}")
-        if jumps:
-            self.notes.append(
-                f"Jumps in {column.name}: {len(jumps):,}, kept as gaps of {missing:,} samples."
-            )
-        return rate, jumps
+        self.notes.append(
+            f"Jumps in {column.name}: {len(jumps):,}, kept as gaps of {missing:,} samples."
+        )
+        rows, shifts = list(jumps), [0, *accumulate(jumps.values())]
+        self._markers = [(at + shifts[bisect_right(rows, at)], text) for at, text in self._markers]
+        return [spool.with_gaps(jumps) for spool in spools]
 
     def _rate(
         self, column: Column, timing: Timing, rows: int, known: float | None, overridden: bool
     ) -> float:
+        if count := timing.out_of_order:
+            self.warn(f"{count:,} rows are no later than the row before; they keep their order")
         seconds = 1.0 if column.role is Role.STAMP else column.seconds
         low, high = _UNSTATED_RATES
         unit = seconds or next((u for u in _TIME_UNITS if low <= timing.rate(u) < high), 1.0)
@@ -119,23 +128,25 @@ class TextSource(Source):
         return fitted
 
 
-def _is_a_guess(column: Column) -> bool:
-    return column.role is Role.TIME and not column.is_named
+def _places_rows(stamps: Spool) -> bool:
+    with suppress(StampError):
+        return not fit_timing(stamps).is_coarse
+    return False
 
 
 def _counter_jumps(counts: Spool, wraps_at: int) -> dict[int, int]:
-    """Rows that a counter skipped. One that falls without a known cycle has started again."""
+    """Rows that a counter of rows or of packets skipped. One that falls with no cycle, or that
+    often falls short of its cycle, has started again."""
+    first = counts.read(0, CHUNK)
+    size = int(np.median(np.diff(rows))) if len(rows := changes(first)) > 2 else 1
+    peaks = first[:-1][first[1:] < first[:-1]]
+    restarts = len(peaks) > 3 and np.mean(peaks == wraps_at - 1) < 0.6
     jumps: dict[int, int] = {}
     for start, stop in spans(counts.length - 1):
         steps = np.diff(np.clip(counts.read(start, stop + 1), -(2.0**60), 2.0**60))
-        if wraps_at:
+        if wraps_at and not restarts:
             steps %= wraps_at
-        jumps |= {start + 1 + int(at): int(steps[at]) - 1 for at in np.flatnonzero(steps >= 2)}
+        jumps |= {
+            start + 1 + int(at): size * (int(steps[at]) - 1) for at in np.flatnonzero(steps >= 2)
+        }
     return jumps
-
-
-def _with_gaps(values: Spool, jumps: dict[int, int]) -> Iterator[Floats]:
-    for first, last in pairwise([0, *jumps, values.length]):
-        yield from gap(jumps.get(first, 0))
-        for start, stop in spans(last - first):
-            yield values.read(first + start, first + stop)

@@ -2,7 +2,7 @@
 
 A stamp's lateness is how far it lies from an even grid. Rounding and bursts make lateness
 wobble; lost samples shift it for good. So a long step is a jump only if every stamp soon after it
-is later than every stamp shortly before.
+is later than every stamp shortly before. Of a packet's equal stamps, only the first counts.
 """
 
 import math
@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from isoline.engine.samples import Floats
 from isoline.formats.source import CHUNK, spans
 from isoline.formats.spool import Spool
 
-_WINDOW = 1024  # stamps on each side of a step; a power of two
-_LONG_STEP = 1.51  # periods
+_WINDOW = 1024  # stamps on each side of a step
+_SLACK = 0.51  # periods
 _LEAST_SHIFT = 0.4  # periods
 
 
@@ -30,6 +31,7 @@ class Timing:
     error: float  # the period's standard error
     jumps: dict[int, int]  # samples missing before each of these rows
     out_of_order: int  # rows, where stamps are otherwise even
+    is_coarse: bool = False  # whether a lost row could go unseen
 
     def rate(self, seconds_per_unit: float) -> float:
         """The roundest rate that the stamps allow."""
@@ -40,18 +42,51 @@ class Timing:
 
 
 def fit_timing(stamps: Spool) -> Timing:
-    period, tick, long_step = _rough_period(stamps.read(0, CHUNK))
-    starts, out_of_order = _find_jumps(stamps, period, tick, long_step)
+    first = stamps.read(0, CHUNK)
+    if np.fmax.reduce(np.abs(first)) > 1e20:
+        raise StampError("are too large")
+    if len(sizes := np.diff(changes(first))) == 0:
+        raise StampError("do not advance")
+    packet = int(np.median(sizes))
+    if packet > 1:
+        stamps = _packet_starts(stamps, skip_first=len(sizes) > 2 and sizes[0] < packet)
+    period, tick, slack = _rough_period(stamps.read(0, CHUNK))
+    if not period > 0:
+        raise StampError("do not advance")
+    reach = max(_WINDOW, 4 * packet)
+    starts, out_of_order = _find_jumps(stamps, period, tick, slack, reach)
     runs = list(pairwise([0, *starts, stamps.length]))
-    period, error = _fit_period(stamps, runs, period)
+    period, error, wobble = _fit_period(stamps, runs, period)
     jumps = {}
-    for (first, row), (_, last) in pairwise(runs):
-        before = _lateness(stamps, max(first, row - _WINDOW), row, period)
-        after = _lateness(stamps, row, min(last, row + _WINDOW), period)
-        if (missing := round((np.nanmean(after) - np.nanmean(before)) / period)) > 0:
-            jumps[row] = missing
-    is_even = tick < 1.5 * period and out_of_order < stamps.length / 50
-    return Timing(period, error, jumps, out_of_order if is_even else 0)
+    for (start, row), (_, last) in pairwise(runs):
+        before = _lateness(stamps, max(start, row - reach), row, period)
+        after = _lateness(stamps, row, min(last, row + reach), period)
+        missing = (np.nanmean(after) - np.nanmean(before)) / period
+        packets = packet * round(missing / packet)
+        if np.mean(sizes == packet) > 0.8 and abs(missing - packets) * period < slack:
+            missing = packets
+        if round(missing) > 0:
+            jumps[row] = round(missing)
+    is_even = packet == 1 and tick < 1.5 * period and out_of_order < stamps.length / 50
+    return Timing(period, error, jumps, out_of_order * is_even, packet > 1 or wobble > period / 2)
+
+
+def changes(values: Floats) -> np.ndarray:
+    """The rows whose value is known, and is not the last known one again."""
+    rows = np.flatnonzero(~np.isnan(values))
+    return rows[values[rows] != np.r_[np.nan, values[rows[:-1]]]]
+
+
+def _packet_starts(stamps: Spool, skip_first: bool) -> Spool:
+    starts, last = Spool(), math.nan
+    for start, stop in spans(stamps.length):
+        values = np.r_[last, stamps.read(start, stop)]
+        rows, kept = changes(values), np.full(len(values), np.nan)
+        last = values[rows[-1]] if len(rows) else last
+        rows = rows[1:] if skip_first and not start else rows  # a recording begins mid-packet
+        kept[rows] = values[rows]
+        starts.append(kept[1:])
+    return starts
 
 
 def _lateness(stamps: Spool, start: int, stop: int, period: float) -> Floats:
@@ -60,69 +95,50 @@ def _lateness(stamps: Spool, start: int, stop: int, period: float) -> Floats:
 
 
 def _rough_period(stamps: Floats) -> tuple[float, float, float]:
-    """The period, the usual step when the stamps do change, and the least that may be a jump."""
-    rows = np.flatnonzero(~np.isnan(stamps))
-    if len(rows) < 2:
-        raise StampError("are too few")
-    if np.abs(stamps[rows]).max() > 1e20:
-        raise StampError("are too large")
-    known = stamps[rows]
-    steps = np.diff(known) / np.diff(rows)
-    lag = max(1, min(64, len(known) // 4))
-    over_bursts = np.median(known[lag:] - known[:-lag]) / lag
-    if not len(ticks := steps[steps > max(1e-12, over_bursts / 2)]):
-        raise StampError("do not advance")
-    tick = float(np.median(ticks))
-    rounded = _only_rounding(steps, tick)
-    uneven = np.mean(steps < 0.45 * tick) > 0.02
-    period = float(
-        np.mean(steps[np.abs(steps) < (4 if uneven else 2.5 if rounded else 1.75) * tick])
-    )
-    if period < tick and not (uneven or rounded):  # a tick that is rounded up lets some losses in
-        period = float(np.mean(steps[np.abs(steps) < max(1.6 * period, 1.1 * tick)]))
-    if period <= 0:
-        raise StampError("do not advance")
-    return period, tick, 2.5 * tick if rounded else _LONG_STEP * period
+    """The period where nothing is lost, the usual step, and how late one may be by chance."""
+    rows = changes(stamps)
+    known, sizes = stamps[rows], np.diff(rows)
+    steps, lag = np.diff(known), max(1, min(len(rows) // 4, 32 // int(np.median(sizes))))
+    tick = float(np.median(steps))
+    period = float(np.median((known[lag:] - known[:-lag]) / (rows[lag:] - rows[:-lag])))
+    period = period if period < 1.5 * (usual := np.median(steps / sizes)) else float(usual)
+    excess = np.abs(steps - period * sizes)
+    slack = max(_SLACK * period, min(4 * float(np.quantile(excess, 0.7)), 0.6 * tick))
+    # Milliseconds at 950 Hz step by 1, and by 2 at even intervals: that is rounding, not loss.
+    intervals = np.diff(np.flatnonzero((excess > slack) & (excess < 1.1 * period)))
+    if len(intervals) > 2 and tick > 0 and abs(math.remainder(math.log10(tick), 1)) < 0.01:
+        is_even = np.convolve(np.bincount(intervals), [1, 1]).max() > 0.85 * len(intervals)
+        slack = 1.4 * period if is_even else slack
+    if (unbroken := excess <= slack).any():
+        period = float(steps[unbroken].sum() / sizes[unbroken].sum())
+    return period, tick, slack
 
 
-def _only_rounding(steps: Floats, tick: float) -> bool:
-    """Milliseconds at 950 Hz step by 1, and by 2 at even intervals: that is rounding, not loss."""
-    intervals = np.diff(np.flatnonzero(np.abs(steps - 2 * tick) < tick / 4))
-    if len(intervals) < 3 or abs(math.log10(tick) - round(math.log10(tick))) > 0.01:
-        return False
-    return bool(np.convolve(np.bincount(intervals), [1, 1]).max() > 0.85 * len(intervals))
-
-
-def _running_least(values: Floats) -> Floats:
-    """The least of each value and those that follow it within the window."""
-    least = values.copy()
-    for reach in 2 ** np.arange(_WINDOW.bit_length() - 1):
-        least[:-reach] = np.fmin(least[:-reach], least[reach:])
-    return least
-
-
-def _find_jumps(stamps: Spool, period: float, tick: float, long: float) -> tuple[list[int], int]:
+def _find_jumps(
+    stamps: Spool, period: float, tick: float, slack: float, reach: int
+) -> tuple[list[int], int]:
     starts: list[int] = []
     out_of_order = 0
     for start, stop in spans(stamps.length):
-        first = max(0, start - _WINDOW)
-        lateness = _lateness(stamps, first, stop + _WINDOW, period)
+        first = max(0, start - reach)
+        lateness = _lateness(stamps, first, stop + reach, period)
         rows = first + np.flatnonzero(~np.isnan(lateness))
         lateness = lateness[rows - first]
         steps = np.diff(lateness) + period
         own = (rows[1:] >= start) & (rows[1:] < stop)
-        if len(back := rows[1:][own & (steps < -4 * tick) & (np.diff(rows) == 1)]):
+        if len(back := rows[1:][own & (steps + period * (np.diff(rows) - 1) < -4 * tick)]):
             raise StampError(f"run backwards at sample {back[0]:,}")
         out_of_order += int(np.sum(own & (steps < period / 100)))
-        if (suspects := own & (steps > long)).any():
-            latest_before = -_running_least(-lateness[::-1])[::-1]
-            shifts = _running_least(lateness)[1:] - latest_before[:-1]
-            starts += rows[1:][suspects & (shifts > _LEAST_SHIFT * period)].tolist()
+        if (suspects := own & (steps > period + slack)).any():
+            before = pd.Series(lateness).rolling(_WINDOW, 1).max().to_numpy()
+            after = pd.Series(lateness[::-1]).rolling(_WINDOW, 1).min().to_numpy()[::-1]
+            shifts = after[1:] - before[:-1]
+            starts += rows[1:][suspects & (shifts > max(_LEAST_SHIFT * period, slack / 4))].tolist()
     return starts, out_of_order
 
 
-def _fit_period(stamps: Spool, runs: list[tuple[int, int]], rough: float) -> tuple[float, float]:
-    """Least squares over every stamp, with one slope and an intercept for each unbroken run."""
+def _fit_period(stamps: Spool, runs: list[tuple[int, int]], rough: float) -> tuple[float, ...]:
+    """The period, its error and the stamps' wobble: one slope, and an intercept for each run."""
     scatter, freedom = np.zeros((2, 2)), -1
     for first, last in runs:
         count, sums, products, origin = 0, np.zeros(2), np.zeros((2, 2)), math.nan
@@ -133,9 +149,10 @@ def _fit_period(stamps: Spool, runs: list[tuple[int, int]], rough: float) -> tup
                 points = np.array([start + rows, lateness[rows] - origin])
                 count, sums = count + len(rows), sums + points.sum(axis=1)
                 products += points @ points.T
-        scatter += products - np.outer(sums, sums) / count
+        scatter += products - np.outer(sums, sums) / max(1, count)
         freedom += count - 1
     (xx, xy), (_, yy) = scatter.tolist()
     if not (xx > 0 and math.isfinite(yy) and rough + xy / xx > 0):
         raise StampError("are too uneven to give a rate")
-    return rough + xy / xx, math.sqrt(max(0, yy - xy * xy / xx) / max(1, freedom) / xx)
+    wobble = math.sqrt(max(0, yy - xy * xy / xx) / max(1, freedom))
+    return rough + xy / xx, wobble / math.sqrt(xx), wobble

@@ -1,0 +1,82 @@
+"""A file's lines, a batch at a time, with one row of the table on each."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+from pathlib import Path
+
+from isoline.errors import InputError
+from isoline.formats.source import encoding_of
+
+MAX_LINE = 65_536  # characters, but for lists of samples
+
+_LONGEST_LIST = 1 << 21
+_BATCH = 1 << 18
+_PLAIN = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}  # from full-width forms
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013", "--", "\ufeff\x00\x1a")
+_WIDE_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
+_ITEM = r"(?:[-+.\deE]++|nan|null)"
+_LIST = re.compile(rf'(?:"?\[|") ?({_ITEM}(?:(?:[,;] ?| ){_ITEM}){{4,}}+) ?(?:\]"?|")')
+_WORDS = re.compile(r'$|.*(?:[^\W\deE]|")')
+_MOST_CELLS = 64  # beside a list, or in a whole row that is quoted
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`unfinished` says that the file ends here, with no line break."""
+
+    numbers: Sequence[int]  # of each line in the file
+    lines: list[str]
+    unfinished: bool = False
+
+
+def batches(path: Path) -> Iterator[Batch]:
+    with path.open("rb") as raw:
+        head = (raw.read(_BATCH) + raw.readline(_BATCH)).rstrip(b"\0")
+    with path.open(encoding=encoding_of(head + bytes(-len(head) % 4)), errors="replace") as file:
+        number = 1
+        while text := file.read(_BATCH) + file.readline(_LONGEST_LIST):
+            text = text.translate(_PLAIN | _PLAIN_SIGNS)
+            lines = (text if text.isascii() else _WIDE_SPACE.sub("", text)).split("\n")
+            lines = _with_whole_cells(lines) if '"' in text else lines
+            numbers: Sequence[int] = range(number, number + len(lines))
+            number, is_cut = numbers[-1], lines[-1] != "" and _rows(lines[-1]) == lines[-1:]
+            if _LIST.search(text):
+                listed = [
+                    (numbers[at], row) for at, line in enumerate(lines) for row in _rows(line)
+                ]
+                numbers, lines = [n for n, _ in listed], [row for _, row in listed]
+            if len(longest := max(lines, key=len)) > MAX_LINE:
+                raise InputError(
+                    f"{path}: line {numbers[lines.index(longest)]} is longer than {MAX_LINE:,} "
+                    "characters; save one sample per line"
+                )
+            yield Batch(numbers, lines if lines[-1] else lines[:-1], is_cut)
+
+
+def _with_whole_cells(lines: list[str]) -> list[str]:
+    """Words in quotes may span lines. Any other open quote is a stray, and swallows no row."""
+    unclosed = [at for at, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise([*unclosed, len(lines)]):
+        before, _, after = lines[first].rpartition('"')
+        spanned = [after, *lines[first + 1 : last]]
+        if lines[first] and last < len(lines) and all(map(_WORDS.match, spanned)):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+        else:
+            lines[first] = before + after
+    return lines
+
+
+def _rows(line: str) -> list[str]:
+    """A row for each sample that a line's cells list. Its other cells stay on the first."""
+    parts = _LIST.split(line)
+    others, lists = parts[::2], [re.split("[,; ]+", part) for part in parts[1::2]]
+    blanks = [re.sub(r'"[^"]*"|[^,;\t|]', "", other) for other in others]
+    is_a_row = not "".join(blanks) and sum(map(len, lists)) <= _MOST_CELLS
+    if not lists or is_a_row or len("".join(blanks)) > _MOST_CELLS:
+        return [line]
+    return [
+        "".join(map(str.__add__, blanks if at else others, [*samples, ""]))
+        for at, samples in enumerate(zip_longest(*lists, fillvalue=""))
+    ]
