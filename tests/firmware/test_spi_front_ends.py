@@ -25,9 +25,11 @@ def simulation(monkeypatch):
 
 @pytest.fixture
 def wire(simulation, monkeypatch):
-    def wired(name, signal=ramp, profile="pico", **faults):
+    def wired(name, signal=ramp, profile="pico", own_pair=True, **faults):
         monkeypatch.setattr(Ads1292r, "soft", profile.startswith("esp32"))
         hardware = SimulatedHardware(simulation, profile, name)
+        if own_pair:
+            hardware.config["front_end"]["reference_electrodes"] = True
         return hardware, MODELS[name](simulation, hardware.pins, signal, **faults)
 
     return wired
@@ -145,6 +147,22 @@ def test_ads1292r_drifting_clock_makes_no_false_gap(wire, drift):
     microvolts, _, flags = stream.read(1500)
     assert not flags.any()
     assert_in_place(microvolts, flags)
+
+
+def test_ads1292r_refuses_a_reference_from_the_ecgs_own_electrodes(wire):
+    with pytest.raises(ValueError, match=r"cancel the heart.*reference_electrodes") as refused:
+        Stream(wire("ads1292r", own_pair=False)[0], reference=True)
+    assert len(str(refused.value)) < 200  # all that an ERROR frame holds
+
+
+def test_ads1292r_starts_with_its_reset_pin_tied_high(simulation):
+    hardware = SimulatedHardware(simulation, "pico", "ads1292r")
+    del hardware.pins["reset"]
+    chip = Ads1292rModel(simulation, hardware.pins, ramp)
+    chip.registers[8] = 0x40  # left by another program
+    microvolts, _, flags = Stream(hardware).read(50)
+    assert_in_place(microvolts, flags)
+    assert chip.registers[8] == 0
 
 
 def test_ads1292r_gives_its_other_channel_as_the_reference(wire):

@@ -3,6 +3,7 @@
 Each samples `signal_uv(number)` for its sample of that number, so a test can place each one.
 """
 
+import math
 from collections import deque
 
 
@@ -26,10 +27,15 @@ class Chip:
 
 
 class Ads1292rModel(Chip):
-    """`off` holds the inputs whose electrodes are off. A `late` frame starts a byte late."""
+    """`off` holds the inputs whose electrodes are off. A `late` frame starts a byte late.
+
+    It takes the datasheet at its strictest. If its reset pin is wired, it is deaf until that has
+    been pulsed, well after power-up. While it reads continuously it hears no command but SDATAC.
+    """
 
     spi_mode = 1
     GAINS = (6, 1, 2, 3, 4, 8, 12)
+    MODULATOR_US = 1e6 / 128_000
     INPUTS = ("IN1P", "IN1N", "IN2P", "IN2N")
 
     def __init__(self, simulation, pins, signal_uv, clock_error=0.0):
@@ -38,11 +44,26 @@ class Ads1292rModel(Chip):
         self.late = self.garbled = False
         super().__init__(simulation, pins, signal_uv)
         simulation.inputs[pins["drdy"]] = lambda: not self.ready
+        self._powered_at = self._low_at = None
+        if "reset" in pins:
+            simulation.watchers[pins["reset"]] = self._reset_pin
+            self._deaf_until = math.inf
+
+    def _reset_pin(self, level):
+        now, period = self.simulation.now_us, self.MODULATOR_US
+        low_at, self._low_at = self._low_at, None if level else now
+        if not level:
+            self._deaf_until = math.inf
+        elif self._powered_at is None or (low_at and now - low_at >= 2**9 * period):
+            self._powered_at = now
+        elif low_at and now - low_at >= period and low_at - self._powered_at >= 2**12 * period:
+            self.reset()
 
     def reset(self):
         self.halt()
         self.registers = [0x73, 0x02, 0x80, 0x10, 0, 0, 0, 0, 0, 0, 0x02, 0x0C]
         self.continuous = True
+        self._deaf_until = self.simulation.now_us + 9 * self.MODULATOR_US
         self.ready = False
         self.frame = bytes(9)
 
@@ -65,8 +86,8 @@ class Ads1292rModel(Chip):
         self.simulation.falling_edge(self.pins["drdy"])
 
     def exchange(self, byte):
-        if not self.simulation.levels.get(self.pins["reset"]):
-            return 0  # powered down
+        if self.simulation.now_us < self._deaf_until:
+            return 0
         self.heard.append(byte)
         opcode, position = self.heard[0], len(self.heard) - 1
         self.ready = False
@@ -81,6 +102,8 @@ class Ads1292rModel(Chip):
         return self.registers[address] if position >= 2 and opcode & 0xE0 == 0x20 else 0
 
     def _command(self, opcode):
+        if self.continuous and opcode != 0x11:
+            return
         if opcode == 0x06:
             self.reset()
         elif opcode == 0x08:

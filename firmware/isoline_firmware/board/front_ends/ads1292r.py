@@ -1,6 +1,7 @@
 """TI's ADS1292R or ADS1292, read at each data-ready edge. Register names are the datasheet's.
 
-Channel 2 is the ECG, as on the common breakout boards, and channel 1 is the reference.
+Channel 2 is the ECG. The common breakout wires channel 1 to the same electrodes, for respiration,
+so it is a reference only where the profile says that it has electrodes of its own.
 """
 
 import sys
@@ -26,6 +27,7 @@ _RATES = (125, 250, 500, 1000)  # in the order of CONFIG1's codes
 _BUS_HZ = const(800000)  # a byte then outlasts the four chip clocks that decoding one takes
 _DECODE_US = const(10)
 _WAKE_MS = const(200)  # from power-up, and for the reference to settle
+_PULSE_US = const(100)  # over one modulator period resets the chip; 512 would power it down
 _READY_WAIT_US = const(200000)
 _TIMING_US = const(500000)
 
@@ -75,10 +77,9 @@ class Ads1292r(TickedSampler):
         self._frame = bytearray(_FRAME_BYTES)
         self._off_mask = _ECG_OFF | (_REFERENCE_OFF if channels == 2 else 0)
         # With START low, commands start and stop the conversions.
-        for name, level in (("start", 0), ("reset", 1)):
-            if name in pins:
-                pin(pins[name], pin.OUT, value=level)
-        sleep_ms(_WAKE_MS)
+        if "start" in pins:
+            pin(pins["start"], pin.OUT, value=0)
+        self._reset(pin(pins["reset"], pin.OUT, value=1).value if "reset" in pins else None)
         self._set_up(rate)
         super().__init__(self._measure_rate_mhz(rate), channels)
 
@@ -92,10 +93,21 @@ class Ads1292r(TickedSampler):
         sleep_us(_DECODE_US)
         return answer[-1]
 
-    def _set_up(self, rate: int) -> None:
-        self._send(_RESET)
+    def _reset(self, line: "Any") -> None:
+        """The chip wakes, and comes out of each reset, reading continuously. Until SDATAC it
+        cannot be counted on to take any other command."""
+        sleep_ms(_WAKE_MS)
+        if line:
+            line(0)
+            sleep_us(_PULSE_US)
+            line(1)
+        else:
+            self._send(_SDATAC)
+            self._send(_RESET)
         sleep_ms(1)
-        self._send(_SDATAC)  # it wakes in continuous mode, which ignores register commands
+        self._send(_SDATAC)
+
+    def _set_up(self, rate: int) -> None:
         identity = self._send(_RREG | _ID, 0, 0)
         if identity not in _IDS:
             raise WiringError(
@@ -163,6 +175,13 @@ def open_front_end(
     hardware: "Hardware", rate: "float | None", reference: bool
 ) -> "tuple[Ads1292r, Calibration]":
     nominal = choose_rate("ADS1292R", rate, _RATES, 500)
-    chip = Ads1292r(hardware.machine, hardware.config["front_end"], nominal, 2 if reference else 1)
+    wired = hardware.config["front_end"]
+    if reference and not wired.get("reference_electrodes"):
+        raise ValueError(
+            "this ADS1292R's second channel shares the ECG's electrodes and would cancel the "
+            "heart: leave out --reference, or wire IN1 to its own pair and set "
+            "reference_electrodes in the profile"
+        )
+    chip = Ads1292r(hardware.machine, wired, nominal, 2 if reference else 1)
     limit = _FULL_CODE - 1
     return chip, Calibration(_REFERENCE_UV, _GAIN * _FULL_CODE, 0, -limit, limit)
