@@ -1,5 +1,6 @@
 """The `isoline` command. Its modules import anything heavy inside their functions."""
 
+import io
 import sys
 from typing import NoReturn
 
@@ -31,6 +32,8 @@ def _fail(message: str, exit_code: int) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows pipe has no minus sign
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         sys.exit(isoline.main(arguments, "isoline", standalone_mode=False, obj=arguments) or 0)

@@ -28,7 +28,7 @@ _USUAL_RATES = ", ".join(f"{name} {rhythm.heart_rate:g}" for name, rhythm in RHY
 )
 @click.option("--wander", "wander_mv", default=0.4, help="The wander's amplitude in mV, 0 to 10.")
 @click.option("--wander-hz", default=0.25, help="The wander's frequency, 0.01 to 60.")
-@click.option("--alpha", default=0.8, help="The pole of the reference's path, −0.99 to 0.99.")
+@click.option("--alpha", default=0.8, help="The pole of the reference's path, -0.99 to 0.99.")
 @force_option
 @json_option
 def command(out: Path, force: bool, as_json: bool, **parameters: Any) -> None:

@@ -1,6 +1,7 @@
 """Opens a serial port, a pyserial URL or an emulated board by name."""
 
 import errno
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -12,14 +13,25 @@ from isoline.link.launch import EMULATED, launched
 BAUD_RATE = 115_200
 _READ_WAIT_S = 0.02
 _WRITE_WAIT_S = 2.0
+_EXAMPLES = {"win32": "COM3", "darwin": "/dev/cu.usbmodem1101"}
 
 
 def _why_not(error: Exception) -> str:
     number = getattr(error, "errno", None)
+    if sys.platform == "win32":
+        # pyserial keeps only the text of Windows's error, and Windows denies a port that is in use.
+        names = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
+        number = next((code for name, code in names.items() if name in str(error)), None)
     if number == errno.ENOENT:
-        return "no such port; `isoline boards` lists what is plugged in, or use --port virtual"
+        example = _EXAMPLES.get(sys.platform, "/dev/ttyACM0")
+        return (
+            f"no such port; `isoline boards` lists what is plugged in, such as {example}, "
+            "or use --port virtual"
+        )
+    if number == errno.EACCES and sys.platform == "linux":
+        return "permission denied; add yourself to the group dialout (or uucp) and log in again"
     if number == errno.EACCES:
-        return "permission denied; on Linux, add yourself to the group dialout and log in again"
+        return "permission denied; allow the accessory in the system's privacy settings"
     if number in (errno.EBUSY, errno.EAGAIN):
         return "the port is in use; close Thonny or whatever else has it open"
     return f"cannot be opened as a serial port ({error}); `isoline boards` lists the ports"
