@@ -1,12 +1,15 @@
 """`isoline flash` and `isoline boards`, with boards that no emulator provides."""
 
 import json
+import sys
 from contextlib import closing, nullcontext
+from types import SimpleNamespace
 
 import pytest
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
+from isoline.boards.profiles import bundled_profiles
 from isoline.emulation.endpoint import open_endpoint
 from isoline.engine.twin import Twin
 from isoline.errors import BoardError
@@ -46,7 +49,9 @@ def run_flash(*options):
 @pytest.mark.parametrize(
     ("machine", "number", "profile", "architecture"),
     [
-        ("Raspberry Pi Pico W with RP2040", 4, "pico", "armv6m"),
+        ("Raspberry Pi Pico with RP2040", 4, "pico", "armv6m"),
+        ("Raspberry Pi Pico W with RP2040", 4, "pico-w", "armv6m"),
+        ("Raspberry Pi Pico 2 W with RP2350", 7, "pico2-w", "armv7emsp"),
         ("Raspberry Pi Pico2 with RP2350", 7, "pico2", "armv7emsp"),
         ("Raspberry Pi Pico2 with RP2350-RISCV", 11, "pico2", "rv32imc"),
         ("Generic ESP32 module with ESP32", 10, "esp32", "xtensawin"),
@@ -83,6 +88,42 @@ def test_an_unsuitable_board_gets_instructions_and_is_left_running(board, python
     run_flash().assert_refused("COM7", *words)
     assert board.files() == {}
     assert board.running
+
+
+@pytest.mark.parametrize(
+    ("profile", "chips"),
+    [
+        ("esp32", "ESP32 ESP32-PICO-D4 ESP32-D2WD ESP32-D0WD-V3 ESP32-UNICORE ESP32-WROVER-B"),
+        ("esp32-c3", "ESP32C3 ESP32-C3 ESP32-C3FH4"),
+        ("esp32-s3", "ESP32S3 ESP32-S3-FN8 ESP32-S3-PICO-1-N8R2"),
+        (None, "ESP32S2 ESP32-S2 ESP32-S2FN4R2 ESP32C6 ESP32-P4"),
+    ],
+)
+def test_esp32_chips_are_known_by_the_names_in_micropythons_board_files(profile, chips):
+    for chip in chips.split():
+        found = [each.name for each in bundled_profiles() if each.has_chip(chip)]
+        assert found == ([profile] if profile else []), chip
+
+
+@pytest.mark.parametrize("product", [0x55D3, 0x55D4], ids=["CH343", "CH9102"])
+def test_a_board_behind_a_wch_bridge_is_found(plug_in, product):
+    plug_in("COM7", 0x1A86, product)
+    assert "esp32" in isoline("boards", "--json").json["plugged_in"][0]["profiles"]
+
+
+def test_a_pyboard_is_not_written_to_while_its_drive_may_be_mounted(board, monkeypatch):
+    board.python.update(machine="PYBv1.1 with STM32F405RG", mpy=mpy_word(7))
+    monkeypatch.setitem(sys.modules, "pyb", SimpleNamespace(usb_mode=lambda: "VCP+MSC"))
+    run_flash().assert_refused("eject", "--ejected")
+    run_flash("--remove").assert_refused("--ejected")
+    assert (board.files(), board.running) == ({}, True)
+    assert run_flash("--ejected").json["copied"] > 0
+
+
+def test_a_pin_of_the_picos_radio_is_refused(tmp_path):
+    mine = tmp_path / "mine.toml"
+    mine.write_text((bundled("boards") / "pico-w.toml").read_text().replace("= 27", "= 29"))
+    isoline("boards", mine).assert_refused("pin 29")
 
 
 def test_a_wrong_profile_or_front_end_is_refused(board):
@@ -135,7 +176,16 @@ def test_boards_lists_the_profiles_and_what_is_plugged_in(plug_in):
     plug_in("COM7", 0x303A, 0x1001)
     listed = isoline("boards", "--json").json
     names = {profile["name"] for profile in listed["profiles"]}
-    assert names == {"pico", "pico2", "esp32", "esp32-s3", "esp32-c3", "pyboard"}
+    assert names == {
+        "pico",
+        "pico-w",
+        "pico2",
+        "pico2-w",
+        "esp32",
+        "esp32-s3",
+        "esp32-c3",
+        "pyboard",
+    }
     assert listed["plugged_in"][0]["profiles"] == ["esp32-c3", "esp32-s3"]
     assert "esp32-c3 or esp32-s3" in isoline("boards").stdout
     assert "--front-end ad8232 (the default)" in isoline("boards", "pico").stdout

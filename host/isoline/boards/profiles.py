@@ -36,6 +36,7 @@ class FrontEnd(_Table):
     pins: dict[str, Pin]
     gain: float | None = Field(None, gt=0, allow_inf_nan=False)  # of an analog amplifier
     spi: int | None = Field(None, ge=0)  # the bus's number
+    reference_electrodes: bool | None = None  # whether an ADS1292R's channel 1 has its own pair
     wiring: str = ""
 
     @model_validator(mode="after")
@@ -59,10 +60,12 @@ class Profile(_Table):
     name: str
     title: str
     chips: list[str] = Field(min_length=1)  # patterns for the chip that MicroPython reports
+    boards: list[str] = Field(default_factory=list)  # the same for its name, where that matters
     architecture: Literal["armv6m", "armv7emsp", "xtensawin", "rv32imc"]
     usb_ids: list[UsbId] = Field(default_factory=list)
     link_bytes_per_s: int = Field(gt=0)
     led: Pin | None = None
+    reserved_pins: list[Pin] = Field(default_factory=list)  # taken by the board itself
     sampling: Literal["dma", "timer", "pyb-timer"]
     # The millivolts between which the ADC and an amplifier are linear; beyond, a sample is clipped.
     adc_mv: list[int] = Field([100, 3200], min_length=2, max_length=2)
@@ -84,10 +87,15 @@ class Profile(_Table):
             inputs = {front_end.pins.get(role) for role in ("signal", "reference")} - {None}
             if self.sampling == "dma" and not inputs <= _DMA_ADC_PINS:
                 raise ValueError(f"front_ends.{name}: this chip's ADC has only the pins 26 to 29")
+            if taken := set(front_end.pins.values()) & set(self.reserved_pins):
+                raise ValueError(f"front_ends.{name}: the board itself uses pin {taken.pop()}")
         return self
 
     def has_chip(self, chip: str) -> bool:
         return any(fnmatchcase(chip.upper(), pattern.upper()) for pattern in self.chips)
+
+    def has_board(self, board: str) -> bool:
+        return any(fnmatchcase(board.upper(), pattern.upper()) for pattern in self.boards)
 
     def has_usb_id(self, usb_id: str) -> bool:
         return usb_id.lower() in map(str.lower, self.usb_ids)

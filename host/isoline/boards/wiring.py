@@ -24,7 +24,7 @@ def _section(name: str, profiles: list[Profile]) -> str:
         last = str(front_end.spi)
         if front_end.gain:
             low, high = ((mv - 1650) / front_end.gain for mv in profile.adc_mv)
-            last = f"{low:+.2f} to {high:+.2f} mV".replace("-", "−")
+            last = f"{low:+.2f} to {high:+.2f} mV"
         pins = [str(front_end.pins.get(role, "")) for role in roles]
         rows.append(_row([profile.title, *pins, last]))
     notes = " ".join(dict.fromkeys(front_end.wiring for front_end in wired))

@@ -6,10 +6,10 @@ from isoline.cli.console import note, print_json, progress_bar
 from isoline.cli.options import json_option
 
 
-def _remove(port: str | None, board: str | None, as_json: bool) -> None:
+def _remove(port: str | None, board: str | None, ejected: bool, as_json: bool) -> None:
     from isoline.flashing.flash import remove
 
-    removed = remove(port, board)
+    removed = remove(port, board, ejected)
     if as_json:
         print_json(asdict(removed))
         return
@@ -25,6 +25,7 @@ def _remove(port: str | None, board: str | None, as_json: bool) -> None:
 @click.option("--library", is_flag=True, help="Install the package only, for your own main.py.")
 @click.option("--no-test", is_flag=True, help="Leave out the self-test.")
 @click.option("--remove", is_flag=True, help="Take Isoline off, and put your main.py back.")
+@click.option("--ejected", is_flag=True, help="You have ejected a pyboard's USB drive.")
 @json_option
 def command(
     port: str | None,
@@ -33,6 +34,7 @@ def command(
     library: bool,
     no_test: bool,
     remove: bool,
+    ejected: bool,
     as_json: bool,
 ) -> None:
     """Install the firmware on a MicroPython board, and test it.
@@ -42,12 +44,12 @@ def command(
     if remove:
         if front_end or library:
             raise click.UsageError("--remove installs nothing: leave out --front-end and --library")
-        _remove(port, board, as_json)
+        _remove(port, board, ejected, as_json)
         return
 
     from isoline.flashing.flash import flash
 
-    flashed = flash(port, board, front_end, library, not no_test, progress_bar)
+    flashed = flash(port, board, front_end, library, not no_test, progress_bar, ejected)
     if port == "pico-emu":
         note("That emulated board has ended. `isoline emulate pico --storage FILE` keeps one.")
     if as_json:

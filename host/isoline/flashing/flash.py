@@ -72,14 +72,24 @@ def _architecture(port: str, python: Interpreter, profiles: list[Profile]) -> st
 
 
 def _profile(port: str, python: Interpreter, profiles: list[Profile]) -> Profile:
-    for profile in profiles:
-        if profile.has_chip(python.chip):
-            return profile
+    """One that names this very board, or else one for any board with its chip."""
+    fitting = [profile for profile in profiles if profile.has_chip(python.chip)]
+    if fitting:
+        return max(fitting, key=lambda each: (each.has_board(python.board), not each.boards))
     raise InputError(
         f"{port}: its chip, {python.chip}, is not that of the profile "
         f"{' or '.join(profile.name for profile in profiles)}; pass --board with a profile that "
         "lists it under chips (see docs/boards.md)"
     )
+
+
+def _check_drive(repl: Repl, ejected: bool) -> None:
+    """Two writers of one FAT file system corrupt it, and the board cannot see the other one."""
+    if not ejected and repl.call("offers_drive"):
+        raise InputError(
+            f"{repl.name}: the board offers its storage as a USB drive, and writing to it while "
+            "this computer has it mounted can corrupt it; eject the drive and pass --ejected"
+        )
 
 
 def _candidates(board: str | Path | None) -> list[Profile]:
@@ -93,11 +103,13 @@ def flash(
     library: bool = False,
     test: bool = True,
     progress: files.Progress = files.no_progress,
+    ejected: bool = False,
 ) -> Flashed:
     """Install the firmware, and leave the board running its main.py.
 
     `board` is a profile's name or path. Without it and `front_end`, the board keeps the
-    configuration it has. With `library`, main.py is left as it is.
+    configuration it has. With `library`, main.py is left as it is. `ejected` says that this
+    computer does not have the board's USB drive mounted.
     """
     profiles = _candidates(board)
     if board:
@@ -105,6 +117,7 @@ def flash(
     with _address(port, profiles) as address:
         with _stopped(address, profiles) as repl:
             python = Interpreter.read(repl)
+            _check_drive(repl, ejected)
             architecture = _architecture(address, python, profiles)
             kept: dict[str, Any] | None = None if board or front_end else files.stored_config(repl)
             config = kept or _profile(address, python, profiles).board_config(front_end)
@@ -138,10 +151,13 @@ def _check_firmware(port: str, backup: str | None) -> int:
         raise BoardError(f"{error}{kept}") from error
 
 
-def remove(port: str | None = None, board: str | Path | None = None) -> files.Removed:
+def remove(
+    port: str | None = None, board: str | Path | None = None, ejected: bool = False
+) -> files.Removed:
     """Take the firmware off a board, and give the user's main.py its name back."""
     profiles = _candidates(board)
     with _address(port, profiles) as address, _stopped(address, profiles) as repl:
+        _check_drive(repl, ejected)
         removed = files.remove(repl, Interpreter.read(repl).library_folder)
         repl.restart()
     return removed

@@ -41,6 +41,10 @@ class Interpreter:
         return self.machine.rpartition(" with ")[2]
 
     @property
+    def board(self) -> str:
+        return self.machine.rpartition(" with ")[0]
+
+    @property
     def architecture(self) -> str | None:
         return _ARCHITECTURES.get(self.mpy >> 10 & 0xF)
 

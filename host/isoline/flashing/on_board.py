@@ -20,6 +20,14 @@ def describe() -> tuple:
     )
 
 
+def offers_drive() -> bool:
+    try:
+        import pyb
+    except ImportError:
+        return False
+    return "MSC" in (pyb.usb_mode() or "")
+
+
 def exists(path: str) -> bool:
     try:
         os.stat(path)

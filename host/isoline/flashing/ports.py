@@ -29,6 +29,8 @@ def usb_ports(profiles: list[Profile]) -> list[UsbPort]:
 
 def install_advice(profiles: list[Profile]) -> str:
     """How to put MicroPython on a board that is one of these."""
+    if len(profiles) > 2:  # the wireless kinds share their plain sibling's USB id
+        profiles = [profile for profile in profiles if not profile.boards]
     if not 0 < len(profiles) <= 2:
         return "`isoline boards NAME` says how to install MicroPython"
     return "; ".join(
