@@ -23,8 +23,13 @@ def kernel_module(name: str) -> "Any":
 
 def native_kernel(step: Step) -> "Kernel":
     """The viper function for a step: the unrolled one, where the build made one for its taps."""
-    module = kernel_module(step.kernel)
-    return getattr(module, "%s_%d" % (step.kernel, step.taps), getattr(module, step.kernel))
+    if step.taps:
+        name = "%s_%d" % (step.kernel, step.taps)
+        try:
+            return getattr(kernel_module(name), name)
+        except ImportError:
+            pass
+    return getattr(kernel_module(step.kernel), step.kernel)
 
 
 def plan_stage(stage: Stage, settings: Settings, lag: int = 0) -> "list[Step]":

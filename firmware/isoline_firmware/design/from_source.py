@@ -19,7 +19,7 @@ _LONG_JUMPS = (1, 26)  # the first release whose loops may be longer than 2 kB
 _FIRST_SOUND = {_XTENSAWIN: _LONG_JUMPS, _RV32IMC: (1, 28)}
 _FIRST_SUPPORTED = (1, 23)
 
-_ROW_LOOP = "\n    for _ in range(count):\n"
+_ROW_LOOP = "    for _ in range(count):"
 
 
 def check_compiler(architecture: int, release: "tuple[int, ...]") -> None:
@@ -29,6 +29,47 @@ def check_compiler(architecture: int, release: "tuple[int, ...]") -> None:
             "MicroPython %d.%d cannot be trusted to compile Isoline's kernels on this chip: "
             "install %d.%d or later, or use `isoline flash --library`" % (release + first)
         )
+
+
+def _words(code: str) -> "list[str]":
+    for mark in "()[]:,=+-*/%&|^<>~":
+        code = code.replace(mark, " ")
+    return code.split()
+
+
+def for_one_row(source: str, name: str) -> str:
+    """A kernel's source with its loop over rows made one pass. Refused unless that is the same."""
+    lines = source.replace("\r", "").split("\n")
+    loops: list[tuple[int, int]] = []  # the indent and line of each loop around this line
+    found = []
+    counts = 0
+    inside = sound = False
+    for number, line in enumerate(lines):
+        code = line.split("#")[0].rstrip()
+        indent = len(code) - len(code.lstrip())
+        if code and not indent:
+            inside = code.startswith("def %s(" % name)
+            sound = sound or (inside and code.endswith(", count: int):"))
+        elif code and inside:
+            words = _words(code) or [""]
+            while loops and indent <= loops[-1][0]:
+                ended, start = loops.pop()
+                if start in found and indent == ended and words[0] in ("else", "elif"):
+                    sound = False
+            counts += words.count("count") + words.count("_")
+            if code == _ROW_LOOP:
+                found.append(number)
+            if words[0] in ("for", "while"):
+                loops.append((indent, number))
+            if ("break" in words or "continue" in words) and loops and loops[-1][1] in found:
+                sound = False
+    if not sound or len(found) != 1 or counts != 2:
+        raise ImportError(
+            "the kernel %s is too long for this MicroPython to compile: "
+            "install 1.26 or later, or use `isoline flash --library`" % name
+        )
+    lines[found[0]] = "    if True:"
+    return "\n".join(lines)
 
 
 def _row_by_row(name: str) -> "Any":
@@ -41,7 +82,7 @@ def _row_by_row(name: str) -> "Any":
     from ..block import ROW_BYTES
 
     with open("%s/kernels/%s.py" % (__file__.rsplit("/", 2)[0], name)) as file:
-        source = file.read().replace("\r", "").replace(_ROW_LOOP, "\n    if True:\n", 1)
+        source = for_one_row(file.read(), name)
     names: dict[str, Any] = {"__name__": "isoline_firmware.kernels." + name}
     exec(source, names)
     one_row = names[name]

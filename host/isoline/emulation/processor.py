@@ -15,7 +15,7 @@ import unicorn
 from unicorn import arm_const, riscv_const
 
 from isoline.errors import IsolineError
-from isoline.toolchain.compile import FIRMWARE, built_source, compile_source, viper_functions
+from isoline.toolchain.compile import FIRMWARE, built_modules, compile_source, viper_functions
 from isoline.toolchain.mpy import viper_code
 from isoline_firmware.design.step import Step
 
@@ -70,18 +70,18 @@ _ARCHITECTURES = {
 
 
 @cache
-def _functions(kernel: str, architecture: str, built: bool) -> dict[str, bytes]:
+def _kernel_code(kernel: str, taps: int, architecture: str, built: bool) -> bytes:
     path = FIRMWARE / "kernels" / f"{kernel}.py"
-    source = built_source(path) if built else path.read_text(encoding="utf-8")
-    names = [function.name for function in viper_functions(ast.parse(source))]
-    mpy = compile_source(source, path.name, architecture)
-    return dict(zip(names, viper_code(mpy), strict=True))
+    source = path.read_text(encoding="utf-8")
+    modules = built_modules(kernel, source) if built else {kernel: source}
+    name = f"{kernel}_{taps}" if f"{kernel}_{taps}" in modules else kernel
+    names = [function.name for function in viper_functions(ast.parse(modules[name]))]
+    return viper_code(compile_source(modules[name], path.name, architecture))[names.index(name)]
 
 
 def kernel_code(step: Step, architecture: str, built: bool = True) -> bytes:
     """The machine code that a flashed board runs for `step`; else that of the source as written."""
-    functions = _functions(step.kernel, architecture, built)
-    return functions.get(f"{step.kernel}_{step.taps}", functions[step.kernel])
+    return _kernel_code(step.kernel, step.taps, architecture, built)
 
 
 def _words(*values: int) -> bytes:
@@ -135,7 +135,11 @@ class Processor:
         self.core.emu_start(entry | layout.code_bit, _RETURN)
 
     def bind(self, step: Step) -> Any:
-        entry = self.load(kernel_code(step, self.architecture, self._built))
+        return self.callable(step.kernel, kernel_code(step, self.architecture, self._built))
+
+    def callable(self, name: str, code: bytes) -> Any:
+        """A viper function's machine code, as a function of a kernel's four arguments."""
+        entry = self.load(code)
 
         def kernel(state: array, memory: array, block: array, count: int) -> None:
             buffers = [memoryview(words).cast("B") for words in (state, memory, block)]
@@ -145,7 +149,7 @@ class Processor:
             try:
                 self.call(entry, _FUNCTION, 4, 0, RAM)
             except unicorn.UcError as error:
-                raise IsolineError(f"the kernel {step.kernel} faulted: {error}") from error
+                raise IsolineError(f"the kernel {name} faulted: {error}") from error
             for place, buffer in zip(places, buffers, strict=True):
                 buffer[:] = self.core.mem_read(place, len(buffer))
 

@@ -10,6 +10,7 @@ import mpy_cross
 
 import isoline_firmware
 from isoline.errors import IsolineError
+from isoline.toolchain.facts import constants_of
 from isoline.toolchain.tune import tune
 from isoline.toolchain.unroll import unrolled
 from isoline_firmware.settings import DEFAULT_TAPS
@@ -43,26 +44,48 @@ def viper_functions(module: ast.Module) -> list[ast.FunctionDef]:
 
 
 @cache
-def _built_kernel(source: str) -> str:
+def built_modules(name: str, source: str) -> dict[str, str]:
+    """A kernel's file, tuned, and a module for each unrolled copy, so that a board loads only one.
+
+    A file lists the tap counts that get a copy as UNROLLED_TAPS; by default there is one.
+    """
     module = ast.parse(source)
+    constants = constants_of(module)
+    header = "".join(f"{key} = const({value})\n" for key, value in constants.items())
+    counts = (DEFAULT_TAPS,)
+    for statement in module.body:
+        match statement:
+            case ast.Assign([ast.Name("UNROLLED_TAPS")], listed):
+                counts = ast.literal_eval(listed)
+    modules = {}
     for kernel in viper_functions(module):
-        if specialised := unrolled(kernel, DEFAULT_TAPS):
-            module.body.append(tune(specialised))
-        tune(kernel)
-    return ast.unparse(ast.fix_missing_locations(module))
+        for copy in filter(None, (unrolled(kernel, taps, constants) for taps in counts)):
+            modules[copy.name] = header + _text(tune(copy, constants))
+        tune(kernel, constants)
+    return {name: _text(module)} | modules
+
+
+def _text(node: ast.AST) -> str:
+    return ast.unparse(ast.fix_missing_locations(node))
+
+
+def _modules(path: Path) -> dict[str, str]:
+    source = path.read_text(encoding="utf-8")
+    is_kernel = path.parent.name == "kernels"
+    return built_modules(path.stem, source) if is_kernel else {path.stem: source}
 
 
 def built_source(path: Path) -> str:
-    """A firmware file as it is compiled for a board: kernels are tuned and unrolled."""
-    source = path.read_text(encoding="utf-8")
-    return _built_kernel(source) if path.parent.name == "kernels" else source
+    """A firmware file as it is compiled for a board."""
+    return _modules(path)[path.stem]
 
 
 def compile_firmware(architecture: str) -> dict[str, bytes]:
-    """Every file of the firmware's package as .mpy, by its path under a board's lib/."""
+    """Every module of the firmware's package as .mpy, by its path under a board's lib/."""
     compiled = {}
     for path in sorted(FIRMWARE.rglob("*.py")):
-        # A board keeps each traceback name in RAM for good, so these are short.
-        mpy = compile_source(built_source(path), path.name, architecture)
-        compiled[path.relative_to(FIRMWARE.parent).with_suffix(".mpy").as_posix()] = mpy
+        folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
+        for name, source in _modules(path).items():
+            # A board keeps each traceback name in RAM for good, so these are short.
+            compiled[f"{folder}/{name}.mpy"] = compile_source(source, path.name, architecture)
     return compiled

@@ -1,54 +1,67 @@
 """Rewrites a kernel into equal source for which viper emits shorter code.
 
-Viper translates each operation by itself and has two registers for locals, so the order and form
-of an expression decide how often values go through the stack.
+Viper translates each operation by itself, so the order and form of an expression decide how often
+values go through the stack.
 """
 
 import ast
-from collections import Counter
 
-from isoline.toolchain.unroll import names_in
+from isoline.toolchain.facts import (
+    LARGEST_CONSTANT,
+    Constants,
+    Facts,
+    expression,
+    fresh_name,
+    is_plain,
+    names_in,
+    walk,
+)
+from isoline.toolchain.register import share_register
 
 _COMMUTATIVE = (ast.Add, ast.Mult, ast.BitAnd, ast.BitOr, ast.BitXor)
-_INNER_LOOP_WEIGHT = 3
 
 
-def _parse(text: str) -> ast.expr:
-    return ast.parse(text, mode="eval").body
+def _range_test(value: ast.expr, low: int | None, high: int | None) -> ast.expr | None:
+    """Outside [low, high], value − low is over high − low as an unsigned number."""
+    if low is None or high is None or low > high:
+        return None
+    width = high - low
+    limit = f"uint({width})"
+    if width > LARGEST_CONSTANT:
+        limit = f"(uint({width >> 1}) << 1) + {width & 1}"
+    return expression(f"uint(({ast.unparse(value)}) + {-low}) > {limit}")
 
 
-def _is_constant(node: ast.expr) -> bool:
-    return all(name.isupper() for name in names_in(node))
-
-
-def _is_computed(node: ast.expr) -> bool:
-    return isinstance(node, ast.BinOp) and not _is_constant(node)
-
-
-def _shorter_test(test: ast.expr) -> ast.expr:
+def _shorter_test(test: ast.expr, facts: Facts) -> ast.expr:
     """A comparison first makes a bool and then tests it; a plain int is tested directly."""
     match test:
         case ast.BoolOp(
             ast.Or(), [ast.Compare(value, [ast.Gt()], [high]), ast.Compare(same, [ast.Lt()], [low])]
-        ) if (
-            _is_constant(high)
-            and ast.unparse(value) == ast.unparse(same)
-            and ast.unparse(low) == f"-{ast.unparse(high)}"
-        ):
-            # Twice the limit may be too large for a constant, so it is doubled at run time.
-            limit = ast.unparse(high)
-            return _parse(f"uint(({ast.unparse(value)}) + {limit}) > uint({limit}) << 1")
+        ) if ast.dump(value) == ast.dump(same) and facts.are_ints(value, low, high):
+            return _range_test(value, facts.value(low), facts.value(high)) or test
         case ast.BoolOp(operator, values):
-            return ast.BoolOp(operator, [_shorter_test(value) for value in values])
-        case ast.Compare(value, [ast.Lt()], [ast.Constant(0)]):
-            return ast.BinOp(value, ast.RShift(), ast.Constant(31))
+            return ast.BoolOp(operator, [_shorter_test(value, facts) for value in values])
+        case ast.Compare(left, [relation], [right]) if facts.are_ints(left, right):
+            with_zero = facts.value(right) == 0
+            differs = left if with_zero else ast.BinOp(left, ast.BitXor(), right)
+            negative = ast.BinOp(left, ast.RShift(), ast.Constant(31))
+            shorter = {ast.NotEq: differs, ast.Eq: ast.UnaryOp(ast.Not(), differs)}
+            if with_zero:
+                shorter |= {ast.Lt: negative, ast.GtE: ast.UnaryOp(ast.Not(), negative)}
+            return shorter.get(type(relation), test)
     return test
 
 
 class _Reorder(ast.NodeTransformer):
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+
+    def _is_computed(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.BinOp) and self._facts.value(node) is None
+
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
         # In `a[3] += b` viper forgets that the index is a constant.
-        value = ast.BinOp(_parse(ast.unparse(node.target)), node.op, node.value)
+        value = ast.BinOp(expression(ast.unparse(node.target)), node.op, node.value)
         return self.generic_visit(ast.Assign([node.target], value))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
@@ -56,60 +69,61 @@ class _Reorder(ast.NodeTransformer):
         self.generic_visit(node)
         if (
             isinstance(node.op, _COMMUTATIVE)
-            and _is_computed(node.right)
-            and not _is_computed(node.left)
-            and "uint" not in names_in(node)
+            and self._is_computed(node.right)
+            and not self._is_computed(node.left)
+            and self._facts.are_ints(node.left, node.right)
         ):
             node.left, node.right = node.right, node.left
         return node
 
     def visit_If(self, node: ast.If) -> ast.AST:
-        node.test = _shorter_test(node.test)
+        # A clamp seldom acts, so one test for both ends is enough to pass it by.
+        match node:
+            case ast.If(above, high, [ast.If(below, low, [])]):
+                either = ast.BoolOp(ast.Or(), [above, below])
+                if not isinstance(outside := _shorter_test(either, self._facts), ast.BoolOp):
+                    node = ast.If(outside, [ast.If(above, high, low)], [])
+        return self._visit_test(node)
+
+    def _visit_test(self, node: ast.If | ast.While | ast.IfExp) -> ast.AST:
+        node.test = _shorter_test(node.test, self._facts)
         return self.generic_visit(node)
 
-
-def _count_down(kernel: ast.FunctionDef) -> None:
-    for index, statement in enumerate(kernel.body):
-        if (
-            isinstance(statement, ast.For)
-            and (ast.unparse(statement.target), ast.unparse(statement.iter))
-            == ("_", "range(count)")
-            and names_in(*kernel.body).count("count") == 1
-        ):
-            body = ast.parse("count -= 1").body + statement.body
-            kernel.body[index] = ast.While(_parse("count"), body, [])
+    visit_While = visit_IfExp = _visit_test
 
 
-def _pointer_uses(node: ast.AST, weight: int = 1) -> Counter[str]:
-    uses: Counter[str] = Counter()
-    if isinstance(node, ast.Subscript) and isinstance(node.value, ast.Name):
-        uses[node.value.id] += weight
-    if isinstance(node, ast.For | ast.While):
-        weight *= _INNER_LOOP_WEIGHT
-    for child in ast.iter_child_nodes(node):
-        uses += _pointer_uses(child, weight)
-    return uses
+class _CountDown(ast.NodeTransformer):
+    """A loop that never reads its variable need only count to zero."""
+
+    def __init__(self, kernel: ast.FunctionDef, facts: Facts) -> None:
+        self._kernel = kernel
+        self._facts = facts
+        loops = [node for node in walk(kernel) if isinstance(node, ast.For)]
+        names, targets = names_in(kernel), names_in(*(loop.target for loop in loops))
+        self._unread = {name for name in targets if names.count(name) == targets.count(name)}
+        self._loops = 0
+
+    def visit_For(self, node: ast.For) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        match node:
+            case ast.For(ast.Name(name), ast.Call(_, [count]), body, []) if (
+                name in self._unread and self._facts.are_ints(count)
+            ):
+                self._loops += 1
+                left = fresh_name(self._kernel, f"turns_{self._loops}")
+                start = f"{left} = {ast.unparse(count)}\nif {left} < 0: {left} = 0"
+                loop = ast.While(expression(left), ast.parse(f"{left} -= 1").body + body, [])
+                return [*ast.parse(start).body, loop]
+        return node
 
 
-def _give_register_to_busiest_pointer(kernel: ast.FunctionDef) -> None:
-    first, second, third = kernel.args.args[:3]
-    uses = _pointer_uses(kernel)
-    borrowed = second.arg in names_in(*kernel.body) and not uses[second.arg]
-    del uses[first.arg]
-    busiest = max(uses, key=uses.__getitem__, default=second.arg)
-    if borrowed or busiest == second.arg:
-        return
-    if busiest == third.arg:
-        moves = f"swap = {busiest}; {busiest} = {second.arg}; {second.arg} = swap"
-        third.arg = second.arg
-    else:
-        moves = f"{second.arg} = {busiest}"
-    second.arg = busiest
-    kernel.body[:0] = ast.parse(moves).body
-
-
-def tune(kernel: ast.FunctionDef) -> ast.FunctionDef:
-    _count_down(kernel)
-    _give_register_to_busiest_pointer(kernel)
-    _Reorder().visit(kernel)
+def tune(kernel: ast.FunctionDef, constants: Constants | None = None) -> ast.FunctionDef:
+    """Rewrite `kernel` in place. `constants` are those of its file."""
+    if not is_plain(kernel):
+        return kernel
+    constants = constants or {}
+    _CountDown(kernel, Facts(kernel, constants)).visit(kernel)
+    facts = Facts(kernel, constants)
+    _Reorder(facts).visit(kernel)
+    share_register(kernel, facts)
     return kernel

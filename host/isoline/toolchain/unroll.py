@@ -7,97 +7,101 @@ offset in a load instruction. The copy of `lms` for ten taps is `lms_10`.
 
 import ast
 import copy
-from collections import Counter
+
+from isoline.toolchain.facts import (
+    Constants,
+    assigned_in,
+    is_plain,
+    jumps_out,
+    names_in,
+    value_of,
+    walk,
+)
+
+_REACH = 32  # words that a Cortex-M0+ addresses from a pointer in one instruction
 
 
 class _Substitute(ast.NodeTransformer):
-    def __init__(self, name: str, value: ast.expr) -> None:
+    def __init__(self, name: str, value: int) -> None:
         self._name = name
         self._value = value
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        return copy.deepcopy(self._value) if node.id == self._name else node
+        return ast.Constant(self._value) if node.id == self._name else node
 
 
-def names_in(*nodes: ast.AST) -> list[str]:
-    return [each.id for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)]
-
-
-def _reads_taps(statement: ast.stmt) -> bool:
-    return ast.unparse(statement) == "taps = state[_TAPS]"
-
-
-def _accumulator(body: list[ast.stmt]) -> str | None:
-    """`total`, if the body is just `total += term`."""
-    match body:
-        case [ast.AugAssign(ast.Name(total), ast.Add(), term)] if total not in names_in(term):
-            return total
-    return None
-
-
-def _busiest_operand(body: list[ast.stmt]) -> str | None:
-    """The local that the body multiplies by most often, and never changes."""
-    nodes = [node for statement in body for node in ast.walk(statement)]
-    names = [node for node in nodes if isinstance(node, ast.Name)]
-    changed = {"tap", "taps"} | {name.id for name in names if isinstance(name.ctx, ast.Store)}
-    factors = Counter(
-        side.id
-        for node in nodes
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)
-        for side in (node.left, node.right)
-        if isinstance(side, ast.Name) and side.id.islower() and side.id not in changed
-    )
-    return max(factors, key=factors.__getitem__, default=None)
+def _is_tap_loop(node: ast.AST) -> bool:
+    """Whether it is one, and runs its whole body once for each tap."""
+    match node:
+        case ast.For(ast.Name("tap"), ast.Call(_, [ast.Name("taps")]), body, []):
+            return "tap" not in assigned_in(*body) and not jumps_out(body)
+    return False
 
 
 class _Unroll(ast.NodeTransformer):
-    """`register` is an argument that the kernel leaves unused, or None.
-
-    Viper keeps that argument in a register, and casts cost nothing, so each loop borrows it.
-    """
-
-    def __init__(self, taps: int, register: str | None) -> None:
+    def __init__(self, taps: int, constants: Constants) -> None:
         self._taps = taps
-        self._register = register
+        self._constants = {**constants, "taps": taps}
 
-    def _written_out(self, body: list[ast.stmt]) -> list[ast.stmt]:
-        return [
-            _Substitute("tap", ast.Constant(tap)).visit(copy.deepcopy(statement))
-            for tap in range(self._taps)
-            for statement in body
+    def _state_slots(self, body: list[ast.stmt]) -> list[tuple[ast.Subscript, int]]:
+        """Each use of `state` with its index, unless there is one that is no constant index."""
+        slots = [
+            (node, index)
+            for node in walk(*body)
+            if isinstance(node, ast.Subscript) and ast.unparse(node.value) == "state"
+            if (index := value_of(node.slice, self._constants)) is not None
         ]
-
-    def _sum(self, total: str, body: list[ast.stmt]) -> str:
-        terms = [f"({ast.unparse(line.value)})" for line in self._written_out(body)]  # type: ignore[attr-defined]
-        if not self._register:
-            return f"{total} = {' + '.join(terms)} + {total}"
-        steps = [total, *(f"{term} + int({self._register})" for term in terms)]
-        lines = [f"{self._register} = ptr32({step})" for step in steps[:-1]]
-        return "\n".join([*lines, f"{total} = {steps[-1]}"])
+        return slots if len(slots) == names_in(*body).count("state") else []
 
     def visit_For(self, node: ast.For) -> ast.AST | list[ast.stmt]:
-        nested = any(isinstance(each, ast.For) for line in node.body for each in ast.walk(line))
-        self.generic_visit(node)
-        if (ast.unparse(node.target), ast.unparse(node.iter)) != ("tap", "range(taps)"):
-            return node
-        if total := _accumulator(node.body):
-            return ast.parse(self._sum(total, node.body)).body
-        operand = _busiest_operand(node.body)
-        if not (self._register and operand) or nested:
-            return self._written_out(node.body)
-        borrowed = _Substitute(operand, ast.parse(f"int({self._register})", mode="eval").body)
-        load = ast.parse(f"{self._register} = ptr32({operand})").body
-        return load + self._written_out([borrowed.visit(line) for line in node.body])
+        if not _is_tap_loop(node):
+            return self.generic_visit(node)
+        turns = [
+            _Substitute("tap", tap).visit(ast.Module(copy.deepcopy(node.body), [])).body
+            for tap in range(self._taps)
+        ]
+        return self._within_reach(turns)
+
+    def _within_reach(self, turns: list[list[ast.stmt]]) -> list[ast.stmt]:
+        """Walk `state` along the taps, so that no index needs a second instruction."""
+        lines: list[ast.stmt] = []
+        base = 0
+        for turn in [*turns, []]:
+            slots = self._state_slots(turn)
+            indices = [index for _, index in slots] or [0]
+            if min(indices) < base or max(indices) >= base + _REACH:
+                move, base = 4 * (min(indices) - base), min(indices)
+                lines += ast.parse(f"state = ptr32(uint(state) + {move})").body if move else []
+            for slot, index in slots:
+                slot.slice = ast.Constant(index - base)
+            lines += turn
+        return lines
 
 
-def unrolled(kernel: ast.FunctionDef, taps: int) -> ast.FunctionDef | None:
-    """A copy of `kernel` for this many taps, if it has taps."""
-    if not any(map(_reads_taps, kernel.body)):
+def unrolled(
+    kernel: ast.FunctionDef, taps: int, constants: Constants | None = None
+) -> ast.FunctionDef | None:
+    """A copy of `kernel` for this many taps. None if it has none, or they might change."""
+    others = [line for line in kernel.body if ast.unparse(line) != "taps = state[_TAPS]"]
+    slots_set = {
+        ast.unparse(node)
+        for node in walk(kernel)
+        if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
+    }
+    if (
+        len(others) == len(kernel.body)
+        or not is_plain(kernel)
+        or ast.unparse(kernel.args.args[0]) != "state: ptr32"
+        or {"taps", "state"} & set(assigned_in(*others))
+        or "state[_TAPS]" in slots_set
+    ):
         return None
     kernel = copy.deepcopy(kernel)
     kernel.name += f"_{taps}"
-    kernel.body = [line for line in kernel.body if not _reads_taps(line)]
-    second = kernel.args.args[1].arg
-    _Unroll(taps, None if second in names_in(*kernel.body) else second).visit(kernel)
-    _Substitute("taps", ast.Constant(taps)).visit(kernel)
+    kernel.body = copy.deepcopy(others)
+    # Written out, a loop no longer sets `tap`, so nothing outside such a loop may read it.
+    loops = [node for node in walk(kernel) if _is_tap_loop(node)]
+    if names_in(*loops).count("tap") == names_in(kernel).count("tap"):
+        _Unroll(taps, constants or {}).visit(kernel)
+    _Substitute("taps", taps).visit(kernel)
     return kernel

@@ -1,0 +1,112 @@
+"""Each rewrite of a kernel against its original, as machine code on the emulated cores."""
+
+import ast
+from array import array
+from functools import cache
+
+import numpy as np
+import pytest
+
+from isoline.emulation.processor import Processor
+from isoline.toolchain.compile import FIRMWARE, built_modules, compile_source, viper_functions
+from isoline.toolchain.mpy import viper_code
+from isoline_firmware.design.from_source import for_one_row
+from support.random_kernels import EDGES, HEADER, WORDS, random_kernel
+
+TAPS = 7
+LONGEST_OLD_JUMP = 2048
+processor = cache(Processor)
+
+
+def results(source, seed, architecture="armv6m", counts=(0, 1, 4, 4, 4, 4)):
+    """All that a module's kernel leaves in memory, for inputs that lie on the limits it tests."""
+    (code,) = viper_code(compile_source(source, "kernel.py", architecture))
+    kernel = processor(architecture).callable("under test", code)
+    generator, left = np.random.default_rng(seed), []
+    for count in counts:
+        words = np.where(
+            generator.random((3, WORDS)) < 0.6,
+            generator.choice(EDGES, (3, WORDS)),
+            generator.integers(-2000, 2000, (3, WORDS)),
+        )
+        words[0, 0] = TAPS
+        arrays = [array("i", each.tolist()) for each in words]
+        kernel(*arrays, count)
+        left.append(arrays)
+    return left
+
+
+def built(source):
+    return built_modules("kernel", f"UNROLLED_TAPS = ({TAPS},)\n{source}")
+
+
+@pytest.mark.parametrize(("architecture", "seeds"), [("armv6m", 120), ("rv32imc", 30)])
+def test_tuned_and_unrolled_kernels_do_what_their_source_does(architecture, seeds):
+    written_out = 0
+    for seed in range(seeds):
+        source = HEADER + random_kernel("kernel", f"{architecture} {seed}")
+        expected = results(source, seed, architecture)
+        for name, rewritten in built(source).items():
+            assert results(rewritten, seed, architecture) == expected, f"{source}\n{rewritten}"
+            written_out += name != "kernel" and "for tap" in source and "for tap" not in rewritten
+    assert written_out > seeds / 5
+
+
+def kernel_of(*lines):
+    head = "@micropython.viper\ndef kernel(state: ptr32, memory: ptr32, row: ptr32, count: int):\n"
+    return HEADER + head + "".join(f"    {line}\n" for line in ("taps = state[_TAPS]", *lines))
+
+
+TRAPS = {
+    "a negative limit": ["if row[1] > _BELOW or row[1] < -_BELOW: row[0] = 1"],
+    "a limit that is a sum": ["if row[1] > _LIMIT + 5 or row[1] < -_LIMIT + 5: row[0] = 1"],
+    "an unsigned value": ["if uint(row[1]) < uint(0): row[0] = 1"],
+    "a negative count": ["for _ in range(count - 2): row = ptr32(uint(row) + 44); row[0] = 1"],
+    "a counter read later": ["tap = 0", "for tap in range(taps): row[tap] = 1", "row[9] = tap"],
+    "a counter set inside": ["for tap in range(taps): tap += 1; row[tap] = 1"],
+    "a loop left early": ["for tap in range(taps):", " if row[tap] < 0: break", " row[tap] = 1"],
+    "a loop with an else": ["for tap in range(taps): row[tap] = 1", "else: row[9] = 2"],
+    "taps that change": ["taps -= 1", "for tap in range(taps): row[tap] = 1"],
+    "a sum that reads itself": ["a = 1", "for tap in range(taps): a += a * row[tap]", "row[0] = a"],
+    "a value carried round": [
+        *("a = 0", "for _ in range(count):", " row[1] += a", " b = row[2] * row[3]"),
+        *(" row[4] = b * b + b * b + b", " a = row[5]"),
+    ],
+}
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+def test_a_rewrite_is_not_made_where_its_premise_fails(trap):
+    source = kernel_of(*TRAPS[trap])
+    for rewritten in built(source).values():
+        for seed in range(4):
+            assert results(rewritten, seed) == results(source, seed), rewritten
+
+
+def test_a_kernel_that_calls_a_function_is_left_as_written():
+    source = kernel_of("for tap in range(taps): row[int(next(memory))] += 1")
+    (rewritten,) = built(source).values()
+    assert rewritten.endswith(ast.unparse(ast.parse(source)))
+
+
+def test_one_pass_for_a_row_is_the_loop_over_one_row_or_is_refused():
+    refused = 0
+    for seed in range(60):
+        source = HEADER + random_kernel("kernel", seed)
+        try:
+            one_pass = for_one_row(source, "kernel")
+        except ImportError:
+            refused += 1
+            continue
+        assert "range(count)" not in one_pass
+        assert results(one_pass, seed, counts=(1, 1)) == results(source, seed, counts=(1, 1))
+    assert 5 < refused < 40
+
+
+@pytest.mark.parametrize("path", sorted((FIRMWARE / "kernels").glob("*.py")), ids=lambda p: p.stem)
+def test_every_long_kernel_can_be_compiled_a_row_at_a_time(path):
+    source = path.read_text(encoding="utf-8")
+    names = [function.name for function in viper_functions(ast.parse(source))]
+    for name, code in zip(names, viper_code(compile_source(source, "k.py", "armv6m")), strict=True):
+        if len(code) > LONGEST_OLD_JUMP:
+            assert for_one_row(source, name) != source
