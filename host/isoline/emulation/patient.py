@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from isoline.engine.samples import Floats
 from isoline.signals.example import example_ecg
 from isoline.signals.scenes import DEFAULT_SCENE
-from isoline.system.outputs import staged
-from isoline.system.resources import cache_folder
+from isoline.system.resources import cache_folder, cached
 
 RATE = 2880  # Hz: high enough that straight lines between rows keep the hum's harmonics
 SUPPLY_V = 3.3
@@ -51,10 +50,7 @@ def patient_mv(scene: str = DEFAULT_SCENE) -> Floats:
     # Loading the real ECG takes seconds, which a host that waits for an answer does not have.
     version = zlib.crc32(Path(__file__).read_bytes())
     path = cache_folder("patient") / f"{scene}-{version:08x}.npy"
-    if not path.exists():
-        with staged(path.parent) as folder:
-            np.save(folder / path.name, _make_patient(scene))
-    table: Floats = np.load(path)
+    table: Floats = np.load(cached(path, lambda new: np.save(new, _make_patient(scene))))
     return table
 
 

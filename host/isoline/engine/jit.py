@@ -3,11 +3,13 @@
 import ctypes
 from array import array
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numba
 from numba import types
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, overload
 
 from isoline_firmware import viper
@@ -40,11 +42,20 @@ overload(viper.uint)(lambda pointer: lambda pointer: _address_of(pointer))  # ty
 overload(viper.ptr32)(lambda address: lambda address: _words_at(address))  # type: ignore[call-arg]
 
 
+def _compile(kernel: Kernel) -> Any:
+    """Through numba's cache if that can be mended, and without it if it cannot be written."""
+    signature = types.void(_WORDS, _WORDS, _WORDS, types.int64)
+    with suppress(Exception):  # a cut-off file raises whatever unpickling it does
+        return numba.cfunc(signature, cache=True)(kernel)
+    with suppress(Exception):
+        FunctionCache(kernel).flush()
+        return numba.cfunc(signature, cache=True)(kernel)
+    return numba.cfunc(signature)(kernel)
+
+
 class _Compiled:
     def __init__(self, name: str) -> None:
-        signature = types.void(_WORDS, _WORDS, _WORDS, types.int64)
-        compile_: Any = numba.cfunc(signature, cache=True)
-        self._code = compile_(getattr(kernel_module(name), name))
+        self._code = _compile(getattr(kernel_module(name), name))
         self._call = _CALL(self._code.address)
 
     def __call__(self, state: array, memory: array, block: array, count: int) -> None:

@@ -8,11 +8,8 @@ from pathlib import Path, PurePosixPath
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
-from filelock import FileLock
-
 from isoline.errors import InputError
-from isoline.system.outputs import staged
-from isoline.system.resources import cache_folder
+from isoline.system.resources import cache_folder, cached
 
 _SITE = "https://physionet.org/files"
 _FIRST_VERSION = "1.0.0"
@@ -35,27 +32,21 @@ def fetch(name: str) -> Path:
     if not (parts := _NAME.fullmatch(name)):
         raise InputError(f"{name}: is not a PhysioNet record; name one as DATABASE/RECORD")
     relative = PurePosixPath(parts[1], parts[2] or _FIRST_VERSION, parts[3])
-    cache = cache_folder("physionet")
-    record = cache / relative
-    header = record.with_suffix(".hea")
-    with FileLock(cache / ".lock"):
-        if not header.exists():
-            site = (os.environ.get("ISOLINE_PHYSIONET") or _SITE).rstrip("/")
-            try:
-                with staged(record.parent) as staging:
-                    _download_record(f"{site}/{relative.parent}", record.name, staging)
-                    # The header marks the record as complete, so it arrives last.
-                    for path in sorted(staging.iterdir(), key=lambda p: p.name == header.name):
-                        path.replace(record.parent / path.name)
-            except (OSError, HTTPException) as error:
-                absent = isinstance(error, HTTPError) and error.code == 404
-                cause = (
-                    "PhysioNet has no such record; check the name"
-                    if absent
-                    else f"it cannot be downloaded from PhysioNet "
-                    f"({getattr(error, 'reason', error)}); check the name and the connection"
-                )
-                raise InputError(f"{name}: is not a file here, and {cause}") from error
+    record = cache_folder("physionet") / relative
+    url = f"{(os.environ.get('ISOLINE_PHYSIONET') or _SITE).rstrip('/')}/{relative.parent}"
+    try:
+        cached(
+            record.with_suffix(".hea"), lambda path: _download_record(url, path.stem, path.parent)
+        )
+    except (OSError, HTTPException) as error:
+        absent = isinstance(error, HTTPError) and error.code == 404
+        cause = (
+            "PhysioNet has no such record; check the name"
+            if absent
+            else f"it cannot be downloaded from PhysioNet "
+            f"({getattr(error, 'reason', error)}); check the name and the connection"
+        )
+        raise InputError(f"{name}: is not a file here, and {cause}") from error
     return record
 
 

@@ -2,14 +2,15 @@
 
 import errno
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from isoline.errors import InputError
 
+_DRAFTS = ".isoline-"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -41,16 +42,30 @@ def staged(folder: Path) -> Iterator[Path]:
     """Yield an empty folder. Its files move into `folder` only if the block succeeds."""
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".isoline-", dir=folder))
+    staging = folder / f"{_DRAFTS}{os.getpid()}-{secrets.token_hex(4)}"
     try:
+        staging.mkdir()
         yield staging
         for path in sorted(staging.iterdir()):
             path.replace(folder / path.name)
+    except OSError as error:
+        if error.errno in _NO_ROOM and error.filename is None:
+            error.filename = os.fspath(min(staging.glob("*"), default=staging))
+        if isinstance(error.filename, str):  # the user knows nothing of the staging folder
+            error.filename = error.filename.replace(os.fspath(staging), os.fspath(folder))
+        raise
     finally:
         shutil.rmtree(staging, ignore_errors=True)
         for path in created:
             with suppress(OSError):  # it holds the output
                 path.rmdir()
+
+
+def discard_drafts(folders: Iterable[Path], process: int) -> None:
+    """Remove what a process that was killed had staged."""
+    for folder in folders:
+        for staging in folder.glob(f"{_DRAFTS}{process}-*"):
+            shutil.rmtree(staging, ignore_errors=True)
 
 
 def fresh_folder(name: str, force: bool = False) -> Path:

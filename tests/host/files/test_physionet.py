@@ -60,6 +60,11 @@ def test_a_broken_download_keeps_nothing_and_is_tried_again(server, lead):
     assert_allclose(read("db/rec").signal, lead)
 
 
+def test_a_record_that_is_cut_off_in_the_cache_is_downloaded_again(server, lead):
+    fetch("db/rec").with_suffix(".dat").write_bytes(b"cut")
+    assert_allclose(read("db/rec").signal, lead)
+
+
 def test_an_unknown_record_and_a_header_that_leaves_its_folder_are_refused(server):
     with pytest.raises(InputError, match=r"db/999: .*no such record"):
         fetch("db/999")

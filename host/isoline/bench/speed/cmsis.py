@@ -13,7 +13,7 @@ import numpy as np
 from isoline.emulation.processor import CODE, RAM, Processor
 from isoline.engine.samples import Floats
 from isoline.errors import IsolineError
-from isoline.system.resources import cache_folder
+from isoline.system.resources import cache_folder, cached
 from isoline_firmware.settings import DEFAULT_TAPS
 
 VERSION = "1.10.3"
@@ -39,15 +39,16 @@ def _run_tool(*command: object) -> None:
 
 def _source() -> Path:
     """The unpacked source package, fetched through pip once."""
-    root = cache_folder("cmsis") / f"cmsisdsp-{VERSION}"
-    if not root.exists():
+
+    def unpack(root: Path) -> None:
         with tempfile.TemporaryDirectory(dir=root.parent) as folder:
             fetch = ["download", "--no-deps", "--no-binary", "cmsisdsp", f"cmsisdsp=={VERSION}"]
             _run_tool(sys.executable, "-m", "pip", *fetch, "--dest", folder)
             with tarfile.open(next(Path(folder).glob("*.tar.gz"))) as archive:
                 archive.extractall(folder, filter="data")
             Path(folder, root.name).rename(root)
-    return root
+
+    return cached(cache_folder("cmsis") / f"cmsisdsp-{VERSION}", unpack)
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,11 @@ import hashlib
 import shutil
 import struct
 import subprocess
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
-from filelock import FileLock
-
 from isoline.errors import InputError
-from isoline.system.outputs import staged
-from isoline.system.resources import cache_folder
+from isoline.system import resources
 
 SCRIPTS = Path(__file__).with_name("js")
 _OLDEST_NODE = 18
@@ -26,7 +22,7 @@ class MissingPartError(InputError):
 
 
 def pico_cache() -> Path:
-    return cache_folder("pico").absolute()
+    return resources.cache_folder("pico").absolute()
 
 
 def short_hash(*contents: bytes) -> str:
@@ -35,19 +31,7 @@ def short_hash(*contents: bytes) -> str:
 
 
 def cached(name: str, make: Callable[[Path], object]) -> Path:
-    """A file or folder in the cache. If it is missing, one process makes it while others wait."""
-    path = pico_cache() / name
-    if not path.exists():
-        with _locked(path.suffix), staged(path.parent) as staging:
-            if not path.exists():
-                make(staging / name)
-    return path
-
-
-@contextmanager
-def _locked(kind: str) -> Iterator[None]:
-    with FileLock(pico_cache() / f"making{kind}.lock"):
-        yield
+    return resources.cached(pico_cache() / name, make)
 
 
 def find_node() -> str:

@@ -16,6 +16,7 @@ from isoline.flashing import files
 from isoline.flashing.interpreter import Interpreter
 from isoline.flashing.repl import open_repl
 from isoline.system.outputs import check_writable, staged
+from isoline.system.resources import is_whole
 from isoline.toolchain.compile import compile_firmware
 
 _KEPT_VERSIONS = 8
@@ -57,7 +58,7 @@ def installed_flash(image: Path, note: Note, front_end: str | None = None) -> Pa
         note("Installing this version of the firmware on the emulated Pico (once).")
         earlier = _versions(bare)
         # Starting from an earlier version, only the files that changed are copied.
-        shutil.copyfile([*earlier, bare][0], path)
+        shutil.copyfile(next(filter(is_whole, earlier), bare), path)
         _install(path, compiled, config, note)
         for old in earlier[_KEPT_VERSIONS:]:
             old.unlink()
