@@ -5,6 +5,8 @@ import pytest
 from sleepecg import detect_heartbeats
 
 from isoline.emulation import patient, virtual_hardware
+from isoline.errors import InputError
+from isoline.link.board import Board
 from isoline.signals.scenes import SCENES
 from isoline_firmware.block import LEAD_OFF
 
@@ -31,6 +33,14 @@ def test_only_a_jump_or_a_lost_lead_reaches_a_rail(scene):
     volts = patient.pin_volts(scene)[:, 0]
     assert np.abs(volts - 1.65).max() <= 1.65 + 1e-9
     assert (np.abs(volts - 1.65).max() > 1.64) == (scene in ("moving", "lead-off"))
+
+
+def test_a_port_names_its_scene():
+    with pytest.raises(InputError, match=r"names no scene.*moving"), Board("virtual:running"):
+        pass
+    with Board("virtual:hum") as board, board.live(seconds=1) as live:
+        raw = np.concatenate([piece.raw_mv for piece in live])
+    assert 2 * abs(np.fft.rfft(raw, norm="forward")[50]) > 0.45
 
 
 def test_the_virtual_board_flags_the_lost_lead(monkeypatch):

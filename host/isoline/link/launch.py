@@ -5,12 +5,14 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from isoline.errors import BoardError
+from isoline.errors import BoardError, InputError
+from isoline.signals.scenes import SCENES
 
 EMULATED = {"virtual": "virtual", "pico-emu": "pico"}  # --port's name: `isoline emulate`'s
+EMULATED |= {f"{name}:{scene}": kind for name, kind in EMULATED.items() for scene in SCENES}
 _START_WAIT_S = {"virtual": 300, "pico": 3600}  # the first Pico may have MicroPython to build
 _STOP_WAIT_S = 5
 
@@ -46,6 +48,16 @@ def launched(kind: str, *arguments: str) -> Iterator[str]:
                 child.wait(_STOP_WAIT_S)
             except subprocess.TimeoutExpired:
                 child.kill()
+
+
+def address_of(port: str) -> AbstractContextManager[str]:
+    """Launches the board that a port such as `virtual` or `virtual:moving` names, if any."""
+    board, _, scene = port.partition(":")
+    if board not in EMULATED:
+        return nullcontext(port)
+    if port not in EMULATED:
+        raise InputError(f"{port}: names no scene; use {board}:{', '.join(SCENES)}")
+    return launched(EMULATED[port], *(["--scene", scene] if scene else []))
 
 
 def exit_with_parent() -> None:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import serial
 
 from isoline.errors import InputError
-from isoline.link.launch import EMULATED, launched
+from isoline.link.launch import address_of
 
 BAUD_RATE = 115_200
 _READ_WAIT_S = 0.02
@@ -40,7 +40,7 @@ def _why_not(error: Exception) -> str:
 @contextmanager
 def open_port(name: str) -> Iterator[serial.Serial]:
     with ExitStack() as stack:
-        address = stack.enter_context(launched(EMULATED[name])) if name in EMULATED else name
+        address = stack.enter_context(address_of(name))
         try:
             port = serial.serial_for_url(
                 address,
