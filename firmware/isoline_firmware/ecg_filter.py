@@ -1,8 +1,20 @@
 """The chain for a program of your own, with no host. docs/library.md is its manual."""
 
-from .block import BEAT, COLUMNS, FLAGS, HEART_RATE, MAINS, REFERENCE, SIGNAL, new_block
-from .design.chain import Chain
-from .settings import Settings
+from .block import (
+    BAD,
+    BEAT,
+    COLUMNS,
+    FLAGS,
+    HEART_RATE,
+    MAINS,
+    QUALITY,
+    REFERENCE,
+    SIGNAL,
+    new_block,
+)
+from .board.device import Device
+from .errors import SettingsError
+from .loading import design
 from .viper import const
 
 TYPE_CHECKING = False
@@ -11,6 +23,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ROWS = const(32)
+_MOST_LOAD = const(50)  # percent, where the detector is `auto`: the rest is the program's
 
 
 class EcgFilter:
@@ -21,13 +34,21 @@ class EcgFilter:
     """
 
     def __init__(self, rate: float, **options: "Any") -> None:
-        settings = Settings(rate, **options)
-        settings.check_fit_for_board()
-        self._chain = Chain(settings)
         self._block = new_block(_ROWS)
-        self._position = 0
-        self._last_row = 0
-        self.delay = self._chain.delay
+        arguments = dict(options, rate=rate)
+        if options.get("detector") == "auto":
+            chain = design(
+                "design.trial", "build_timed", Device(), self._block, arguments, _MOST_LOAD
+            )
+        else:
+            chain = design("design.building", "build", Device(), arguments)
+        self._chain = chain
+        self._block[HEART_RATE] = self._block[MAINS] = 0
+        self._block[QUALITY] = BAD
+        self._reference = bool(options.get("reference"))
+        self._position = self._last_row = 0
+        self.delay = chain.facts["delay"]
+        self.detector = chain.facts.get("detector", options.get("detector", "envelope"))
         self.beats: list[int] = []
 
     @property
@@ -40,23 +61,32 @@ class EcgFilter:
         """The frequency of the hum being removed; None if there is none."""
         return self._block[self._last_row + MAINS] / 100 or None
 
+    @property
+    def quality(self) -> int:
+        """That of the last clean sample: GOOD, BEATS_ONLY or BAD."""
+        return self._block[self._last_row + QUALITY]
+
     def process(
         self,
         samples: "MutableSequence[int]",
         reference: "Sequence[int] | None" = None,
         flags: "MutableSequence[int] | None" = None,
+        quality: "MutableSequence[int] | None" = None,
     ) -> None:
         """Replace `samples`, in whole microvolts, by the clean signal. Any length will do.
 
         `flags` (see block.py) go in with the samples, and are replaced by those of the output.
+        `quality` is filled with that of each clean sample.
         """
         total = len(samples)
-        if (reference is not None) != self._chain.settings.reference:
-            raise ValueError("pass a reference if, and only if, the filter has reference=True")
-        if (reference is not None and len(reference) != total) or (
-            flags is not None and len(flags) != total
+        if (reference is not None) != self._reference:
+            raise SettingsError("pass a reference if, and only if, the filter has reference=True")
+        if (
+            (reference is not None and len(reference) != total)
+            or (flags is not None and len(flags) != total)
+            or (quality is not None and len(quality) != total)
         ):
-            raise ValueError("reference and flags must be as long as samples")
+            raise SettingsError("reference, flags and quality must be as long as samples")
         if self.beats:
             self.beats = []
         block = self._block
@@ -74,6 +104,8 @@ class EcgFilter:
                 samples[index] = block[row + SIGNAL]
                 if flags:
                     flags[index] = block[row + FLAGS]
+                if quality:
+                    quality[index] = block[row + QUALITY]
                 if block[row + BEAT]:
                     self._add_beat(index - (block[row + BEAT] - 1))
                 row += COLUMNS
@@ -81,6 +113,6 @@ class EcgFilter:
         self._position += total
 
     def _add_beat(self, index: int) -> None:
-        beat = self._position + index - self._chain.beat_delay
+        beat = self._position + index - self._chain.facts["beat_delay"]
         if beat >= 0:
             self.beats.append(beat)

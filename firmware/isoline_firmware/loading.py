@@ -47,7 +47,9 @@ def design(module: str, function: str, *arguments: "Any") -> "Any":
 class Filters:
     """What is left of a Chain once it is built: the calls, and what a host must know of them."""
 
-    def __init__(self, calls: "list[Any]", channels: int, facts: "dict[str, int]") -> None:
+    row_us = 0  # what the slowest kernel took for a row, if they were timed
+
+    def __init__(self, calls: "list[Any]", channels: int, facts: "dict[str, Any]") -> None:
         self.calls = calls
         self.channels = channels
         self.facts = facts
@@ -55,6 +57,15 @@ class Filters:
     def process(self, block: "Any", count: int) -> None:
         for kernel, state, memory in self.calls:
             kernel(state, memory, block, count)
+
+    def state(self, first: int, most: int) -> bytes:
+        """Up to `most` words from word `first` on, of each call's state and then its memory."""
+        for call in self.calls:
+            for words in call[1:]:
+                if first < len(words):
+                    return bytes(memoryview(words)[first : first + most])
+                first -= len(words)
+        return b""
 
     def time(self, device: "Any", block: "Any", count: int) -> "list[int]":
         """Process the rows, and return the microseconds that each call took."""

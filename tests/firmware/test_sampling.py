@@ -1,7 +1,10 @@
 """The ring, the calibration and the timer samplers, in simulated time."""
 
+import importlib
 import sys
 from fractions import Fraction
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -185,7 +188,18 @@ def test_plotter_lines_are_plain_numbers(values):
     assert text[: format_lines(text, block, len(values))].decode() == expected
 
 
-def test_standalone_lights_the_led_briefly_at_a_beat(simulation):
+@pytest.mark.parametrize(
+    ("heart_rate", "quality", "blinks"),
+    [
+        (700, column.GOOD, True),
+        (700, column.BEATS_ONLY, True),
+        (700, column.BAD, False),
+        (0, column.GOOD, False),
+    ],
+)
+def test_standalone_lights_the_led_briefly_at_a_beat_unless_the_signal_is_bad(
+    simulation, heart_rate, quality, blinks
+):
     hardware = analog(simulation, "pyboard", 250)
     block = column.new_block(64)
     alone = Standalone(
@@ -194,8 +208,74 @@ def test_standalone_lights_the_led_briefly_at_a_beat(simulation):
     lit = []
     for number in range(6):
         block[column.BEAT] = number == 1
+        block[column.HEART_RATE], block[column.QUALITY] = heart_rate, quality
         while wait_ms := alone.step():
             simulation.run(1000 * wait_ms)
         lit.append(simulation.levels["LED_GREEN"])
-    assert lit == [False, True, True, False, False, False]
+    assert lit == [False, blinks, blinks, False, False, False]
     assert set(hardware.printed.split()) == {b"250"}
+
+
+@pytest.mark.parametrize(("profile", "led"), [("pyboard", "LED_GREEN"), ("esp32", 2)])
+def test_a_build_without_the_led_still_records(simulation, profile, led):
+    simulation.missing_pins.add(led)
+    assert set(Stream(analog(simulation, profile, 250)).read(20)[0]) <= {250, 251}
+
+
+def test_a_bouncing_button_marks_the_sample_of_each_press_once(simulation):
+    hardware = analog(simulation, "esp32", 250)
+    pin, block = hardware.config["button"], column.new_block(64)
+    live = Stream(hardware, 500).live
+    began = simulation.now_us
+    # Milliseconds at which the level turns over: a tap and a long press, bouncing at both ends.
+    turns = [310, 311, 313, 400, 402, 403, 1234, 1235, 1236, 2200, 2203, 2205]
+    level = 1
+
+    def each_millisecond():
+        nonlocal level
+        if round((simulation.now_us - began) / 1000) in turns:
+            level ^= 1
+            if not level:
+                simulation.falling_edge(pin)
+
+    simulation.inputs[pin] = lambda: level
+    simulation.every(1000, each_millisecond)
+    taken, marked = 0, []
+    while taken < 1500:
+        if 560 < taken < 600:
+            simulation.run(400_000)  # a host that is slow to read
+        count = live.take(len(block) // column.COLUMNS)
+        marked += [taken + live.pressed] * (live.pressed >= 0)
+        taken += count
+    assert marked == pytest.approx([310 / 2, 1234 / 2], abs=1.5)
+
+
+def test_dma_control_words_are_right_on_an_rp2350_with_micropython_1_25(monkeypatch):
+    """That release's `pack_ctrl` starts from the channel's number at bit 11, whatever the chip."""
+    fields = {"ring_size": (8, 4), "ring_sel": (12, 1), "chain_to": (13, 4)}
+    channels = []
+
+    class Channel:
+        registers = (0,) * 16
+
+        def __init__(self):
+            self.channel = 3 + 4 * len(channels)
+            channels.append(self)
+
+        def pack_ctrl(self, **given):
+            word = self.channel << 11
+            for name in fields.keys() & given.keys():
+                at, bits = fields[name]
+                word = word & ~((1 << bits) - 1 << at) | given[name] << at
+            return word
+
+        def config(self, ctrl, **_):
+            self.ctrl = ctrl
+
+    monkeypatch.setitem(sys.modules, "rp2", SimpleNamespace(DMA=Channel))
+    monkeypatch.setitem(sys.modules, "uctypes", SimpleNamespace(addressof=lambda _: 0))
+    monkeypatch.setattr(sys.implementation, "_machine", "Pico2 with RP2350", raising=False)
+    sampler = importlib.import_module("isoline_firmware.board.sampling.dma").DmaSampler
+    sampler(MagicMock(), [26], 360, int).start()
+    _, restart = channels
+    assert [each.ctrl for each in channels] == [restart.channel << 13] * 2

@@ -13,12 +13,14 @@ from isoline.bench.speed.live import measure_run, measure_stall
 from isoline.bench.speed.patient_fit import fed_mv, fit_to_patient
 from isoline.engine.samples import Samples
 from isoline.engine.stream import Cleaned
+from isoline.engine.twin import Twin
 from isoline.errors import InputError
 from isoline.link.board import Board
 from isoline.link.launch import EMULATED
 from isoline.recording import Recorder
 from isoline.recording.replay import replay
 from isoline_firmware.block import GAP
+from isoline_firmware.design.stages import choices
 
 PATIENCE_S = 60
 LIGHT = {"baseline": "off", "mains": "off"}
@@ -77,6 +79,27 @@ def test_changes_of_settings_lose_nothing_and_replay_exactly(board, tmp_path):
     skew_s = 1 / (32 * 250) if board.info["micropython"] else 0
     fed_uv = 1000 * fed_mv(fit.start_s + skew_s, 250, len(raw), column=1)
     np.testing.assert_allclose(raw.reference, fed_uv, atol=3 * ADC_STEP_UV)
+
+
+def test_the_twin_goes_on_from_a_boards_state_and_markers_keep_their_samples(board):
+    with board.live(250) as live:
+        updates = live.updates()
+        while live.received < live.delay + 50:
+            next(updates)
+        marker, state = live.mark("stand up"), live.chain_state()
+        later = [next(updates) for _ in range(10)]
+    assert marker == (later[0].start - 1, "stand up")
+    assert [update.markers for update in later] == [(marker,)] + 9 * [()]
+    assert live.settings.detector == choices("detector")[1]
+
+    twin = Twin(live.settings)
+    for words in (each for step in twin.chain.steps for each in (step.state, step.memory)):
+        memoryview(words).cast("B")[:], state = state[: 4 * len(words)], state[4 * len(words) :]
+    expected = twin.process(Samples.join([update.raw for update in later]))
+    cleaned = Cleaned.join([update.cleaned for update in later])
+    assert len(cleaned) > 0 == len(state)
+    np.testing.assert_array_equal(cleaned.clean_mv, expected.clean[-len(cleaned) :] / 1000)
+    np.testing.assert_array_equal(cleaned.quality, expected.quality[-len(cleaned) :])
 
 
 def test_filters_that_a_pico_cannot_keep_up_with_are_refused(board, port_name):

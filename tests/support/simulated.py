@@ -25,6 +25,7 @@ class Simulation:
         self.now_us = _START_US
         self.inputs = {}
         self.levels = {}
+        self.missing_pins = set()
         self.watchers = {}
         self.interrupts = {}
         self.chip = None
@@ -97,6 +98,8 @@ def machine_for(simulation, port):
         IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING = range(5)
 
         def __init__(self, name, mode=None, pull=None, value=None):
+            if name in simulation.missing_pins:
+                raise (TypeError if port == "esp32" else ValueError)("invalid pin")
             self.name, self._pull = name, pull
             if value is not None:
                 self.value(value)
@@ -184,6 +187,7 @@ class SimulatedHardware(Hardware):
     """Also the device and its port. Its kernels change nothing, and take `row_us` µs a row."""
 
     row_us = 1
+    free_bytes = 100_000
 
     def __init__(self, simulation, profile, front_end):
         self.simulation = simulation
@@ -203,6 +207,9 @@ class SimulatedHardware(Hardware):
 
     def time_call(self, kernel, state, memory, block, rows):
         return self.row_us * rows
+
+    def heap_free(self):
+        return self.free_bytes
 
     def write(self, text, count):
         self.printed += bytes(text[:count])

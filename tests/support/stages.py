@@ -50,5 +50,6 @@ def eventful(stage, signal, fs=360):
 def assert_same(first, second):
     np.testing.assert_array_equal(first.clean, second.clean)
     np.testing.assert_array_equal(first.flags, second.flags)
+    np.testing.assert_array_equal(first.quality, second.quality)
     np.testing.assert_array_equal(first.beats, second.beats)
     assert (first.heart_rate, first.mains_hz) == (second.heart_rate, second.mains_hz)

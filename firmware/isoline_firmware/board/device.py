@@ -62,3 +62,6 @@ class Device:
     def heap_used(self) -> int:
         """Bytes allocated, garbage included."""
         return gc.mem_alloc()  # type: ignore[attr-defined]
+
+    def heap_free(self) -> int:
+        return gc.mem_free()  # type: ignore[attr-defined]

@@ -21,9 +21,13 @@ class Hardware:
             raise ValueError("the board has no profile: run `isoline flash`")
         self.device = device
         self.config = config
+        config.pop("other_front_ends", None)
         self.machine = machine
         led = config.get("led")
-        self._led = None if led is None else machine.Pin(led, machine.Pin.OUT).value
+        try:
+            self._led = None if led is None else machine.Pin(led, machine.Pin.OUT).value
+        except (TypeError, ValueError):  # this build has no pin of that name
+            self._led = None
 
     def sleep(self, milliseconds: int) -> None:
         began = ticks_us()

@@ -1,8 +1,13 @@
 """Builds a board's filters from a host's settings."""
 
-from ..loading import Filters
+import gc
+
+from ..errors import TOO_SLOW, RefusalError
+from ..loading import Filters, forget_since, loaded
 from ..settings import Settings
+from ..viper import const
 from .chain import Chain
+from .stages import choices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,10 +15,42 @@ if TYPE_CHECKING:
 
     from ..board.device import Device
 
+# What a preferred detector must leave, so that saved settings still start on another day.
+_SPARE_BYTES = const(8192)
+_SPARE_PERCENT = const(5)
 
-def build(device: "Device", arguments: "dict[str, Any]") -> Filters:
+
+def build_settled(device: "Device", arguments: "dict[str, Any]") -> Filters:
     settings = Settings(**arguments)
     settings.check_fit_for_board()
     chain = Chain(settings, device.bind)
     facts = {"delay": chain.delay, "beat_delay": chain.beat_delay}
     return Filters(chain.calls, 2 if settings.reference else 1, facts)
+
+
+def first_that_fits(device: "Device", arguments: "dict[str, Any]", make: "Any") -> Filters:
+    """`make(arguments, spare_percent)`, where the detector `auto` is the table's first for which
+    there is room and time. The filters' facts then name it."""
+    if arguments.get("detector") != "auto":
+        return make(arguments, 0)
+    names = choices("detector")[1:]
+    for name in names:
+        kept, last = loaded(), name == names[-1]
+        try:
+            filters = make(dict(arguments, detector=name), 0 if last else _SPARE_PERCENT)
+            gc.collect()
+            if last or device.heap_free() >= _SPARE_BYTES:
+                break
+        except (MemoryError, RefusalError) as error:
+            if last or getattr(error, "code", TOO_SLOW) != TOO_SLOW:
+                raise
+        filters = None
+        forget_since(kept)
+        gc.collect()
+    filters.facts["detector"] = name
+    return filters
+
+
+def build(device: "Device", arguments: "dict[str, Any]") -> Filters:
+    """Filters that need not keep up with a sampler."""
+    return first_that_fits(device, arguments, lambda settled, _: build_settled(device, settled))

@@ -6,7 +6,7 @@ from ..block import LIVE_BLOCK_MS
 from ..errors import TOO_SLOW, refusal
 from ..loading import Filters
 from ..viper import const, micropython, ptr32
-from .building import build
+from .building import build_settled, first_that_fits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def _time(device: "Device", filters: Filters, block: "Any", rate_mhz: int) -> "t
     """The filters' share of the processor in their worst second, in percent, and their slowest
     kernel's microseconds per row. Filters that are plainly too slow are not run to the end."""
     rows, beat, qrs = (ms * rate_mhz // 1000000 for ms in (LIVE_BLOCK_MS, _BEAT_MS, _QRS_MS))
+    rows = min(rows, len(block) // _COLUMNS)
     load = slowest_us = done = 0
     for _ in range(_TRIAL_S):
         total_us = timed = 0
@@ -59,25 +60,37 @@ def _time(device: "Device", filters: Filters, block: "Any", rate_mhz: int) -> "t
     return load, slowest_us // rows + 1
 
 
+def build_timed(device: "Device", block: "Any", arguments: "dict[str, Any]", free: int) -> Filters:
+    """Filters that take at most `free` percent of the processor."""
+
+    def make(settled: "dict[str, Any]", spare: int) -> Filters:
+        rate = settled["rate"]
+        load, row_us = _time(device, build_settled(device, settled), block, round(rate * 1000))
+        if load + spare > free:
+            raise refusal(
+                TOO_SLOW,
+                "these filters take %d%% of the board's time at %.0f Hz and only %d%% is free: "
+                "lower --rate, choose lighter options, or record without them and use "
+                "`isoline clean`" % (load, rate, free),
+            )
+        gc.collect()
+        filters = build_settled(device, settled)  # the trial has used up the first one's state
+        filters.facts["load"] = load
+        filters.row_us = row_us
+        return filters
+
+    return first_that_fits(device, arguments, make)
+
+
 def build_live(
     device: "Device", block: "Any", sampler: "Sampler", arguments: "dict[str, Any]", free: int
 ) -> "tuple[Filters, int, list[Any]]":
-    """Filters that take at most `free` percent of the processor, and the parts of the block to
-    give them in turn, with the rows in each: so few that a soft sampler misses no tick.
+    """Timed filters, and the parts of the block to give them in turn, with the rows in each:
+    so few that a soft sampler misses no tick.
     """
-    load, slowest_us = _time(device, build(device, arguments), block, sampler.rate_mhz)
-    if load > free:
-        raise refusal(
-            TOO_SLOW,
-            "these filters take %d%% of the board's time at %.0f Hz and only %d%% is free: "
-            "lower --rate, choose lighter options, or record without them and use "
-            "`isoline clean`" % (load, arguments["rate"], free),
-        )
-    gc.collect()
-    filters = build(device, arguments)  # the trial has used up the first one's state
-    filters.facts["load"] = load
+    filters = build_timed(device, block, arguments, free)
     rows = len(block) // _COLUMNS
     if not sampler.soft:
         return filters, rows, [block]
-    size = max(1, 10**9 // sampler.rate_mhz // (2 * slowest_us))
+    size = max(1, 10**9 // sampler.rate_mhz // (2 * filters.row_us))
     return filters, size, [memoryview(block)[row * _COLUMNS :] for row in range(0, rows, size)]

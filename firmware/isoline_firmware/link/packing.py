@@ -9,6 +9,7 @@ _FLAGS = const(2)
 _BEAT = const(4)
 _HEART_RATE = const(5)
 _MAINS = const(6)
+_QUALITY = const(10)
 _COLUMNS = const(11)
 
 SAMPLE_BYTES = const(3)
@@ -42,6 +43,15 @@ def pack_rows(payload: ptr8, block: ptr32, count: int, channels: int, at: int) -
             payload[at + 2] = word >> 16 & 0xFF
             at += SAMPLE_BYTES
     return at
+
+
+@micropython.viper
+def pack_quality(payload: ptr8, block: ptr32, count: int, at: int) -> int:
+    """Write two bits a row, the first row's lowest; return the end."""
+    for row in range(count):
+        earlier = payload[at + (row >> 2)] if row & 3 else 0
+        payload[at + (row >> 2)] = earlier | block[row * _COLUMNS + _QUALITY] << ((row & 3) << 1)
+    return at + ((count + 3) >> 2)
 
 
 @micropython.viper

@@ -11,8 +11,8 @@ from ..loading import design, forget_since, load, loaded
 from ..version import KERNELS, PROTOCOL, __version__
 from ..viper import const
 from . import messages
-from .codec import Frame
-from .packing import SAMPLE_BYTES, pack_events, pack_rows, unpack_rows
+from .codec import MAX_PAYLOAD, Frame
+from .packing import SAMPLE_BYTES, pack_events, pack_quality, pack_rows, unpack_rows
 from .receiver import DAMAGED, WHOLE, Receiver
 
 TYPE_CHECKING = False
@@ -113,7 +113,7 @@ class Server:
         kind = request.kind
         if not 1 <= request.version <= PROTOCOL:
             raise refusal(BAD_REQUEST, "this firmware speaks protocol 1 to %d" % PROTOCOL)
-        if not (messages.HELLO <= kind <= messages.TIME or messages.OPEN <= kind <= messages.SAVE):
+        if not (messages.HELLO <= kind <= messages.STATE or messages.OPEN <= kind <= messages.SAVE):
             raise refusal(BAD_REQUEST, "unknown request %d" % kind)
         follows = self._answered >= 0 and (
             request.sequence == (self._answered + 1) & messages.SEQUENCE_MASK
@@ -123,10 +123,10 @@ class Server:
 
     def _carry_out(self, kind: int) -> int:
         """Leave the reply's payload in place, and return its length."""
-        if kind == messages.BLOCK or kind == messages.TIME:
-            return self._filter(timed=kind == messages.TIME)
         if kind == messages.STATUS:
             return self._status()
+        if messages.BLOCK <= kind <= messages.STATE:
+            return self._use_filters(kind)
         if not messages.PREPARE <= kind <= messages.READ:
             self._stop()
         if kind == messages.HELLO:
@@ -138,6 +138,14 @@ class Server:
             )
             return self.put_json(filters.facts)
         return 0 if kind == messages.STOP else self._live_code().answer(kind)
+
+    def put_clean(self, count: int, at: int) -> int:
+        """Write the chain's output from byte `at` of the reply on, and return the end."""
+        payload, block = self.reply.payload, self.block
+        at = pack_rows(payload, block, count, 1, at)
+        if self.request.version > 1:
+            at = pack_quality(payload, block, count, at)
+        return pack_events(payload, block, count, at)
 
     def put_json(self, value: "Any") -> int:
         return self.reply.put(json.dumps(value).encode())
@@ -169,10 +177,12 @@ class Server:
         about.update({"firmware": __version__, "kernels": KERNELS, "standalone": self.saved})
         return self.put_json(about)
 
-    def _filter(self, timed: bool) -> int:
-        filters, block, payload = self.filters, self.block, self.reply.payload
+    def _use_filters(self, kind: int) -> int:
+        filters, block = self.filters, self.block
         if filters is None:
             raise refusal(BAD_REQUEST, "no chain is configured")
+        if kind == messages.STATE:
+            return self.reply.put(filters.state(self.get_json(), MAX_PAYLOAD // 4))
         row_bytes = SAMPLE_BYTES * filters.channels
         count = self.request.length // row_bytes
         if count * row_bytes != self.request.length:
@@ -180,12 +190,15 @@ class Server:
         if not 0 < count <= messages.MAX_ROWS:
             raise refusal(BAD_REQUEST, "a block holds 1 to %d rows" % messages.MAX_ROWS)
         unpack_rows(self.request.payload, block, count, filters.channels)
-        if timed:
+        if kind == messages.TIME:
             return self.put_json(filters.time(self.device, block, count))
         filters.process(block, count)
-        return pack_events(payload, block, count, pack_rows(payload, block, count, 1, 0))
+        return self.put_clean(count, 0)
 
     def _status(self) -> int:
         gc.collect()
         heap = self.device.heap_used()
-        return self.put_json({"heap": heap, "allocated": self._allocated, "damaged": self._damaged})
+        status = {"heap": heap, "allocated": self._allocated, "damaged": self._damaged}
+        if self._acquisition and self._acquisition.live and self.request.version > 1:
+            status["late_us"] = self._acquisition.live.sampler.late_us
+        return self.put_json(status)

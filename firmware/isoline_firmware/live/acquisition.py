@@ -5,7 +5,7 @@ import gc
 from ..board.clock import ticks_diff, ticks_ms, ticks_us
 from ..errors import BAD_REQUEST, TOO_SLOW, refusal
 from ..link import messages
-from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_events, pack_rows
+from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_rows
 from ..loading import load
 from ..viper import const
 from .stream import MOST_LOAD, Live
@@ -28,7 +28,7 @@ class Acquisition:
     def __init__(self, server: "Server") -> None:
         self._server = server
         self._hardware = server.device.hardware()
-        self._live: Any = None
+        self.live: Any = None
         self._standalone: Any = None
         self._heard_at: int | None = None
         self._link_load = self._read_at = self._rested_us = 0
@@ -43,7 +43,7 @@ class Acquisition:
     def between_requests(self, idle_ms: int) -> int:
         """Do what is due, and return how many milliseconds can go to waiting for a request."""
         if self._heard_at is not None:
-            patience_ms = _ABANDONED_AFTER_MS if self._live else _STANDALONE_AFTER_MS
+            patience_ms = _ABANDONED_AFTER_MS if self.live else _STANDALONE_AFTER_MS
             if ticks_diff(ticks_ms(), self._heard_at) < patience_ms:
                 return idle_ms
             self.stop()
@@ -65,21 +65,24 @@ class Acquisition:
 
     def stop(self) -> None:
         self.heard()
-        if self._live:
-            self._live.close()
-            self._live = None
+        if self.live:
+            self.live.close()
+            self.live = None
 
     def answer(self, kind: int) -> int:
         """Carry out a request from OPEN to SAVE, and return the length of its reply."""
-        server, live = self._server, self._live
+        server, live = self._server, self.live
         if kind == messages.OPEN:
             return server.put_json(self._open(server.get_json()))
         if kind == messages.SAVE:
             saved = server.get_json()
             if saved:
-                self._start_standalone(saved).live.close()  # what cannot start is not kept
+                live = self._start_standalone(saved).live  # what cannot start is not kept
+                live.close()
+                if "detector" in live.filters.facts:
+                    saved["chain"]["detector"] = live.filters.facts["detector"]
             server.save(saved)
-            return 0
+            return server.put_json(saved) if server.request.version > 1 else 0
         if not live:
             raise refusal(
                 BAD_REQUEST, "no stream is open; a board ends one that is not read for 5 minutes"
@@ -105,7 +108,7 @@ class Acquisition:
                 "the serial link cannot carry %d signals at %.0f Hz: lower --rate"
                 % (signals, rate_mhz / 1000),
             )
-        self._live = live
+        self.live = live
         return {"rate_mhz": rate_mhz, "buffer": live.sampler.ring.capacity}
 
     def _read(self, live: Live) -> int:
@@ -116,19 +119,23 @@ class Acquisition:
         if live.filters is None:
             raise refusal(BAD_REQUEST, "the stream has not started")
         count = live.take(request.payload[0])
-        at = pack_rows(payload, block, count, live.sampler.channels, READ_HEADER_BYTES)
+        at = READ_HEADER_BYTES
+        if request.version > 1:
+            payload[at] = live.pressed + 1
+            at += 1
+        at = pack_rows(payload, block, count, live.sampler.channels, at)
         live.filter(count)
         busy_us = self._busy_us()
         payload[0] = count
         payload[1] = busy_us & 0xFF
         payload[2] = busy_us >> 8 & 0xFF
         payload[3] = busy_us >> 16
-        return pack_events(payload, block, count, pack_rows(payload, block, count, 1, at))
+        return self._server.put_clean(count, at)
 
     def _busy_us(self) -> int:
         """Time since the last call that was not spent waiting, plus that of the callbacks."""
         now = ticks_us()
-        rested_us = self._server.device.idle_us - self._live.sampler.spent_us
+        rested_us = self._server.device.idle_us - self.live.sampler.spent_us
         busy_us = (ticks_diff(now, self._read_at) - (rested_us - self._rested_us)) & _COUNTER_MASK
         self._read_at, self._rested_us = now, rested_us
         return min(busy_us, _MOST_BUSY_US)

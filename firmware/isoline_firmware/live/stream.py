@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from ..board.hardware import Hardware
 
 _BEAT = const(4)
+_HEART_RATE = const(5)
+_QUALITY = const(10)
 _COLUMNS = const(11)
+_BAD = const(2)
 
 MOST_LOAD = const(75)  # percent, for the chain and the link; the rest lets a late board catch up
 _FRAMING_BYTES_PER_S = const(700)  # twenty requests and replies, less their samples
@@ -24,15 +27,23 @@ _BLINK_BLOCKS = const(2)
 
 
 @micropython.viper
-def _has_beat(block: ptr32, count: int) -> int:
-    found = 0
+def _has_trusted_beat(block: ptr32, count: int) -> int:
+    # The heart rate is withheld as soon as the detector judges; QUALITY waits for its sample.
     for row in range(count):
-        found |= block[row * _COLUMNS + _BEAT]
-    return found
+        at = row * _COLUMNS
+        if block[at + _BEAT] and block[at + _HEART_RATE] and block[at + _QUALITY] != _BAD:
+            return 1
+    return 0
 
 
 class Live:
-    """Opens the front-end. `prepare` then builds a chain, and `run` puts it to use."""
+    """Opens the front-end. `prepare` then builds a chain, and `run` puts it to use.
+
+    `pressed` is the row, of those last taken, at which the button was pressed; or -1.
+    """
+
+    pressed = -1
+    _button: "Any" = None
 
     def __init__(self, hardware: "Hardware", block: "Any", rate: "float | None", reference: bool):
         if rate is not None:
@@ -53,7 +64,7 @@ class Live:
         per_second = self.sampler.rate_mhz * row_bytes * 65 // 64000 + _FRAMING_BYTES_PER_S
         return 100 * per_second // transport.bytes_per_s
 
-    def prepare(self, options: "dict[str, Any]", link_load: int) -> "dict[str, int]":
+    def prepare(self, options: "dict[str, Any]", link_load: int) -> "dict[str, Any]":
         """Build filters, if this board can keep up with them, and return their facts."""
         self._prepared = None
         gc.collect()
@@ -70,6 +81,9 @@ class Live:
         self.filters, self._part_rows, self._parts = self._prepared
         self._prepared = None
         if first:
+            pin = self._hardware.config.get("button")
+            if pin is not None:
+                self._button = load("board.button").Button(self._hardware.machine, pin)
             self.sampler.start()
             self._fed_at = ticks_ms()
 
@@ -88,23 +102,29 @@ class Live:
         """Wait for a block's worth, put up to `most` rows in the block as µV, and count them."""
         while wait_ms := self.due_ms(min(most, self.block_rows)):
             self._hardware.sleep(wait_ms)
-        count = min(most, self.sampler.ring.waiting())
+        waiting = self.sampler.ring.waiting()
+        count = min(most, waiting)
+        if self._button:
+            self.pressed = self._button.row(waiting, count, self.sampler.rate_mhz // 1000)
         self.sampler.ring.take(self._block, count)
         self._calibration.apply(self._block, count, self.sampler.channels)
         return count
 
     def filter(self, count: int) -> None:
-        """Run the chain over the rows taken, and blink at a beat."""
+        """Run the chain over the rows taken, and blink at a beat unless the signal is bad."""
         left = count
         for part in self._parts:
             if left > 0:
                 self.filters.process(part, min(left, self._part_rows))
             left -= self._part_rows
-        self._lit_blocks = _BLINK_BLOCKS if _has_beat(self._block, count) else self._lit_blocks
+        if _has_trusted_beat(self._block, count):
+            self._lit_blocks = _BLINK_BLOCKS
         self._hardware.light(self._lit_blocks > 0)
         self._lit_blocks = max(0, self._lit_blocks - 1)
 
     def close(self) -> None:
         self.sampler.stop()
+        if self._button:
+            self._button.close()
         self._hardware.light(False)
         self._hardware.release()

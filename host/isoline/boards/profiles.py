@@ -54,6 +54,16 @@ class FrontEnd(_Table):
         return self
 
 
+class Card(_Table):
+    """An SD card on an SPI bus, which then takes the logs."""
+
+    spi: int = Field(ge=0)  # the bus's number; on an ESP32, machine.SDCard's slot
+    sck: Pin
+    mosi: Pin
+    miso: Pin
+    cs: Pin
+
+
 class Profile(_Table):
     """One kind of board. Its name is its file's."""
 
@@ -72,6 +82,8 @@ class Profile(_Table):
     default_front_end: str
     install_micropython: str = "see https://micropython.org/download/"
     front_ends: dict[str, FrontEnd]
+    button: Pin | None = None
+    sd: Card | None = None
 
     @model_validator(mode="after")
     def _has_default(self) -> Self:
@@ -108,14 +120,20 @@ class Profile(_Table):
                 f"--front-end {name} is not in the profile {self.name}: "
                 f"use {', '.join(self.front_ends)}"
             )
-        wired = self.front_ends[name].model_dump(exclude={"wiring"}, exclude_none=True)
+        wired = {
+            each: {"name": each, **front_end.model_dump(exclude={"wiring"}, exclude_none=True)}
+            for each, front_end in self.front_ends.items()
+        }
         return {
             "profile": self.name,
             "link_bytes_per_s": self.link_bytes_per_s,
             "led": self.led,
             "sampling": self.sampling,
             "adc_mv": self.adc_mv,
-            "front_end": {"name": name, **wired},
+            "front_end": wired.pop(name),
+            "other_front_ends": wired,
+            "button": self.button,
+            "sd": self.sd.model_dump() if self.sd else None,
         }
 
 

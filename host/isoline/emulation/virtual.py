@@ -1,5 +1,6 @@
 """The virtual board: the firmware's Python on CPython, and its kernels as machine code."""
 
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -92,6 +93,9 @@ class VirtualDevice(Device):
 
     def heap_used(self) -> int:
         return 0  # CPython's heap says nothing about a board's
+
+    def heap_free(self) -> int:
+        return sys.maxsize
 
 
 def run_virtual_board(

@@ -71,6 +71,7 @@ class VirtualHardware(Hardware):
 
         super().__init__(device, load_profile("pico").board_config("ad8232"), Machine)
         self._scene = scene
+        self.config["button"] = None
 
     def adc_sampler(self, pins: list[Any], rate: float, flags: Callable[[], int]) -> PatientSampler:
         return PatientSampler(len(pins), rate, flags, self._scene)

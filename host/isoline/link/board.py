@@ -11,7 +11,7 @@ from isoline.errors import BoardError
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import Connection, SilentBoardError
 from isoline.link.launch import EMULATED
-from isoline.link.live import LiveStream, ask
+from isoline.link.live import LiveStream, as_built, ask, detector_choice, is_auto
 from isoline.link.port import open_port
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
@@ -72,10 +72,16 @@ class Board:
         patience_s = self._design_patience_s if kind in _DESIGNING else self._patience_s
         return self.connection.request(kind, payload, patience_s)
 
-    def configure(self, settings: Settings) -> BoardStream:
-        """Start a new stream, which ends the one before."""
+    def configure(self, settings: Settings, auto_detector: bool = False) -> BoardStream:
+        """Start a new stream, which ends the one before.
+
+        With `auto_detector` the board takes the best detector that it has room for.
+        """
         remedy = "; choose other options, or use `isoline clean`"
-        reply = ask(self, messages.CONFIGURE, settings.to_dict(), remedy)
+        reply = ask(
+            self, messages.CONFIGURE, settings.to_dict() | detector_choice(auto_detector), remedy
+        )
+        settings = as_built(settings, reply)
         return BoardStream(self, settings, reply["delay"], reply["beat_delay"])
 
     def status(self) -> dict[str, int]:
@@ -88,7 +94,9 @@ class Board:
     ) -> Cleaned:
         """Clean a signal in millivolts on the board. `options` are those of Settings."""
         settings = Settings(fs, reference is not None, **options)
-        return clean_whole(settings, signal, reference, engine=self.configure(settings))
+        return clean_whole(
+            settings, signal, reference, engine=self.configure(settings, is_auto(options))
+        )
 
     def live(
         self,
@@ -116,10 +124,13 @@ class Board:
     ) -> None:
         """Have the board run with these settings whenever no host is using it."""
         chain = Settings(MAX_RATE if rate is None else rate, reference, **options).options()
-        saved = {"rate": rate, "reference": reference, "plot": plot, "chain": chain}
-        ask(self, messages.SAVE, saved)
-        self.info["standalone"] = saved
+        saved = {
+            "rate": rate,
+            "reference": reference,
+            "plot": plot,
+            "chain": chain | detector_choice(is_auto(options)),
+        }
+        self.info["standalone"] = ask(self, messages.SAVE, saved)
 
     def clear_standalone(self) -> None:
-        ask(self, messages.SAVE, None)
-        self.info["standalone"] = None
+        self.info["standalone"] = ask(self, messages.SAVE, None)

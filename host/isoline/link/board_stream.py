@@ -19,12 +19,13 @@ _BLOCK_BYTES = 216  # leaves room in the window for the header and the usual sha
 class BoardStream:
     """One stream through a board's chain: an Engine, like the twin.
 
-    `position` is how many samples the chain has already taken.
+    `settings` are those that the board built. Its chain has already taken `position` samples.
     """
 
     def __init__(
         self, board: "Board", settings: Settings, delay: int, beat_delay: int, position: int = 0
     ) -> None:
+        self.settings = settings
         self.delay = delay
         self._board = board
         self._channels = 2 if settings.reference else 1

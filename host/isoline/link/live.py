@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Samples
 from isoline.engine.stream import Aligner, Cleaned
 from isoline.errors import BoardError, InputError
@@ -21,6 +22,7 @@ from isoline_firmware.settings import MAX_RATE, Settings
 if TYPE_CHECKING:
     from isoline.link.board import Board
 
+BUTTON = "button"  # the text of the markers that a board makes
 _OPTIONS_WOULD_MEND = (errors.BAD_SETTINGS, errors.NO_ROOM, errors.TOO_SLOW)
 
 
@@ -29,12 +31,13 @@ class Update:
     """What one read brought: raw samples from index `start` on, and the clean ones now complete.
 
     `raw` is in microvolts, and zero where its flags say GAP. `cleaned` lags it by the chain's
-    delay. Either may be empty.
+    delay. Either may be empty. `markers` are those made since the update before.
     """
 
     start: int
     raw: Samples
     cleaned: Cleaned
+    markers: tuple[Marker, ...] = ()
 
 
 class Listener(Protocol):
@@ -47,6 +50,20 @@ class Listener(Protocol):
 
 
 chain_options = Settings.options
+
+
+def is_auto(options: dict[str, Any]) -> bool:
+    """Whether a user's options leave the detector to the board."""
+    return bool(options.get("detector", "auto") == "auto")
+
+
+def detector_choice(auto: bool) -> dict[str, str]:
+    return {"detector": "auto"} if auto else {}
+
+
+def as_built(settings: Settings, reply: dict[str, Any]) -> Settings:
+    """`settings`, with the detector that the board chose if it was left to choose."""
+    return settings.replace(detector=reply.get("detector", settings.detector))
 
 
 def shifted(cleaned: Cleaned, first: int) -> Cleaned:
@@ -66,7 +83,7 @@ def ask(board: "Board", kind: int, value: Any, remedy: str = "") -> Any:
 
 
 class LiveStream:
-    """What `Board.live` returns. Use it from one thread; only `stop` may come from another.
+    """What `Board.live` returns. Only `stop` and `mark` may come from another thread.
 
         with board.live(mains=50) as live:
             for cleaned in live:
@@ -80,6 +97,7 @@ class LiveStream:
 
     `settings` holds the true rate, `received` counts raw samples, and `started` is when the first
     was taken. `load` is the share of the board's time that the chain took in its trial, in percent.
+    `markers` lists those of `mark` and of the board's button.
     """
 
     def __init__(
@@ -97,6 +115,9 @@ class LiveStream:
         self.board = board
         self.listeners: list[Listener] = []
         self.received = 0
+        self.markers: list[Marker] = []
+        self._markers_published = 0
+        self._auto = is_auto(options)
         self._request = {"rate": rate, "reference": reference}
         self._seconds = seconds
         self._end: float = float("inf")
@@ -112,7 +133,7 @@ class LiveStream:
             settings = self.settings.replace(rate=opened["rate_mhz"] / 1000)
             if self._seconds is not None:
                 self._end = max(1, round(self._seconds * settings.rate))
-            self._run(settings, ask(self.board, messages.PREPARE, settings.options()))
+            self._run(settings, self._prepare(settings, self._auto))
         except BaseException:
             self.__exit__()
             raise
@@ -161,6 +182,25 @@ class LiveStream:
         """End the iteration in good order. Safe in a signal handler or another thread."""
         self._end = 0
 
+    def mark(self, text: str, sample: int | None = None) -> Marker:
+        """Name a moment: by default, that of the newest sample. Safe from another thread."""
+        newest = max(0, self.received - 1)
+        if not self._open:
+            raise InputError("this stream is not running: mark a moment while it is")
+        if sample is not None and not 0 <= sample <= newest:
+            raise InputError(f"sample {sample} is not in the stream: use 0 to {newest}")
+        marker = Marker(newest if sample is None else int(sample), str(text))
+        self.markers.append(marker)
+        return marker
+
+    def chain_state(self) -> bytes:
+        """What the board's chain holds after `received` samples, from which the twin can go on:
+        each step's `state` and then its `memory`, as little-endian int32."""
+        state = b""
+        while part := self._request_or_close(messages.STATE, pack_json(len(state) // 4)):
+            state += part
+        return state
+
     def reconfigure(self, **options: Any) -> None:
         """Change some of the chain's options and keep the rest. No raw sample is lost.
 
@@ -172,16 +212,19 @@ class LiveStream:
         if not self._open:
             raise InputError("this stream has ended: start a new one")
         settings = self.settings.replace(**options)
-        prepared = ask(self.board, messages.PREPARE, settings.options())
+        prepared = self._prepare(settings, options.get("detector") == "auto")
         flushed = self._flushed()
         self._run(settings, prepared)
         self._publish(Samples.join([]), flushed)
         for listener in self.listeners:
-            listener.restarted(self.received, settings)
+            listener.restarted(self.received, self.settings)
+
+    def _prepare(self, settings: Settings, auto: bool) -> Any:
+        return ask(self.board, messages.PREPARE, settings.options() | detector_choice(auto))
 
     def _run(self, settings: Settings, prepared: dict[str, int]) -> None:
         self._request_or_close(messages.RUN)
-        self.settings = settings
+        self.settings = as_built(settings, prepared)
         self.load = prepared["load"]
         self._delays = (prepared["delay"], prepared["beat_delay"])
         self._aligner = Aligner(prepared["delay"])
@@ -192,7 +235,9 @@ class LiveStream:
         reply = self._request_or_close(messages.READ, bytes([int(most)]))
         channels = 2 if self.settings.reference else 1
         first_index = self.received - self._first - self._delays[1]
-        raw, filtered, busy_us = unpack_read(reply, channels, first_index)
+        raw, filtered, busy_us, pressed = unpack_read(reply, channels, first_index)
+        if pressed >= 0:
+            self.markers.append(Marker(self.received + pressed, BUTTON))
         self._busy_us += busy_us
         self._publish(raw, shifted(self._aligner.push(raw, filtered), self._first))
 
@@ -201,7 +246,9 @@ class LiveStream:
         return shifted(self._aligner.finish(chain.process(self._aligner.mirror())), self._first)
 
     def _publish(self, raw: Samples, cleaned: Cleaned) -> None:
-        update = Update(self.received, raw, cleaned)
+        markers = tuple(self.markers[self._markers_published :])
+        self._markers_published += len(markers)
+        update = Update(self.received, raw, cleaned, markers)
         self.received += len(raw)
         self._queue.append(update)
         for listener in list(self.listeners):

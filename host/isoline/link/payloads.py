@@ -38,22 +38,28 @@ def unpack_samples(payload: bytes, count: int, channels: int) -> Samples:
 def unpack_filtered(payload: bytes, count: int, first_index: int) -> Filtered:
     """`first_index` is the input sample that a beat of age 0 in the first row would lie at."""
     samples = unpack_samples(payload, count, 1)
-    events = payload[count * packing.SAMPLE_BYTES :]
+    packed, rows = payload[count * packing.SAMPLE_BYTES :], np.arange(count)
+    quality = (np.frombuffer(packed, np.uint8)[rows // 4] >> 2 * (rows % 4) & 3).astype(np.uint8)
+    events = packed[(count + 3) // 4 :]
     heart_rate, mains = struct.unpack_from("<HH", events)
     found = struct.iter_unpack("<BH", events[packing.STATUS_BYTES :])
     beats = np.array([first_index + row - age for row, age in found], np.int64)
     return Filtered(
-        samples.primary, samples.flags, beats, heart_rate / 10 or None, mains / 100 or None
+        samples.primary, samples.flags, beats, heart_rate / 10 or None, mains / 100 or None, quality
     )
 
 
-def unpack_read(payload: bytes, channels: int, first_index: int) -> tuple[Samples, Filtered, int]:
-    """A live block: its raw rows, the chain's output, and the microseconds the board was busy."""
+def unpack_read(
+    payload: bytes, channels: int, first_index: int
+) -> tuple[Samples, Filtered, int, int]:
+    """A live block: its raw rows, the chain's output, the microseconds that the board was busy,
+    and the row at which its button was pressed, or -1."""
     count, busy_us = payload[0], int.from_bytes(payload[1 : packing.READ_HEADER_BYTES], "little")
-    rows = payload[packing.READ_HEADER_BYTES :]
+    pressed, rows = payload[packing.READ_HEADER_BYTES] - 1, payload[packing.READ_HEADER_BYTES + 1 :]
     clean = rows[count * channels * packing.SAMPLE_BYTES :]
     return (
         unpack_samples(rows, count, channels),
         unpack_filtered(clean, count, first_index),
         busy_us,
+        pressed,
     )

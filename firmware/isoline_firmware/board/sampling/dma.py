@@ -69,6 +69,12 @@ def _average(state: ptr32, word: ptr32, words: ptr32, count: int, row_words: int
         word = ptr32(uint(word) + 4 * row_words)
 
 
+def _control(channel: "Any", then: "Any", **fields: int) -> int:
+    """A channel that chains to itself chains to none. MicroPython 1.24 and 1.25 write that default
+    where an RP2040 has it, which on an RP2350 is the ring's fields."""
+    return channel.pack_ctrl(chain_to=then.channel, ring_size=0, ring_sel=False, **fields)
+
+
 class DmaSampler(Sampler):
     supply_code = 2 * _MOST_WORDS * 4096
 
@@ -104,13 +110,11 @@ class DmaSampler(Sampler):
             read=self._restart_at,
             write=fill.registers[_WRITE_ADDRESS_TRIGGER:],
             count=1,
-            ctrl=restart.pack_ctrl(inc_read=False, inc_write=False),
+            ctrl=_control(restart, restart, inc_read=False, inc_write=False),
         )
         registers[base + _DIV] = self._divider - 256
         registers[base + _FCS] = _FCS_TO_DMA
-        paced = fill.pack_ctrl(
-            size=1, inc_read=False, treq_sel=self._request, chain_to=restart.channel
-        )
+        paced = _control(fill, restart, size=1, inc_read=False, treq_sel=self._request)
         fill.config(
             read=base + _FIFO,
             write=self._buffer,
@@ -168,7 +172,7 @@ class DmaSampler(Sampler):
             pass
         # Disabled before it is aborted, a channel cannot be started again by the other.
         for channel in (self._restart, fill):
-            channel.ctrl = channel.pack_ctrl(enable=False)
+            channel.ctrl = _control(channel, channel, enable=False)
             channel.active(0)
             channel.close()
         while not registers[base + _FCS] & _FCS_EMPTY:

@@ -19,10 +19,11 @@ class Sampler:
 
     `soft` says that each sample is taken by a scheduled callback, which a running kernel holds up.
     `spent_us` adds up the time spent in callbacks, and wraps at COUNTER_MASK.
+    `late_us` is how late a sample has been taken, where software paces them.
     """
 
     soft = False
-    spent_us = 0
+    spent_us = late_us = 0
 
     def __init__(self, rate_mhz: int, channels: int) -> None:
         self.rate_mhz = rate_mhz
