@@ -1,9 +1,10 @@
 """What every benchmark returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -18,4 +19,4 @@ class Table:
 class BenchResult:
     numbers: dict[str, Any]  # what --json prints
     tables: list[Table]
-    figures: dict[str, Figure] = field(default_factory=dict)  # by file name, less the extension
+    figures: dict[str, "Figure"] = field(default_factory=dict)  # by file name, less the extension

@@ -8,33 +8,20 @@ with a reference that has just begun.
 """
 
 import numpy as np
-from numba import njit
 from scipy.fft import dct
+from scipy.signal import lfilter
 
 from isoline.reference.chain import Floats
+from isoline.reference.descent import descend, under_taps
 
 DEFAULT_STEP = 0.002
 MEMORY = 0.99  # β
 FLOOR_MV2 = 0.001  # ε
 
 
-@njit(cache=True)
-def _cancel(primary: Floats, reference: Floats, transform: Floats, step: float) -> Floats:
-    taps = len(transform)
-    weights = np.zeros(taps)
-    power = np.zeros(taps)
-    x = np.zeros(taps)
-    error = np.empty_like(primary)
-    for n in range(len(primary)):
-        x[1:] = x[:-1].copy()
-        x[0] = reference[n]
-        z = transform @ x
-        error[n] = primary[n] - np.sum(weights * z)
-        power = MEMORY * power + (1 - MEMORY) * z * z
-        weights += step / taps * error[n] * z / np.maximum(FLOOR_MV2 + power, step * z * z)
-    return error
-
-
 def dct_lms(primary: Floats, reference: Floats, fs: float, taps: int, step: float | None) -> Floats:
-    transform = dct(np.eye(taps), axis=0, norm="ortho")
-    return _cancel(primary, reference, transform, step or DEFAULT_STEP)
+    step = step or DEFAULT_STEP
+    z = dct(under_taps(reference, taps), norm="ortho")
+    power = lfilter([1 - MEMORY], [1, -MEMORY], z**2, axis=0)
+    gain = step / taps * z / np.maximum(FLOOR_MV2 + power, step * z**2)
+    return descend(primary, z, primary, z, gain)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
-from isoline.bench.papers.trial import COLOURS, LABELS, Trial
+from isoline.bench.papers.trial import COLOURS, LABELS, CancellerTrial
 from isoline.engine.samples import Floats
 
 _SMOOTHING_S = 0.1
@@ -24,7 +24,7 @@ def stacked_panels(title: str, count: int, x_label: str, y_label: str) -> tuple[
     return figure, panels
 
 
-def seconds(trial: Trial) -> Floats:
+def seconds(trial: CancellerTrial) -> Floats:
     return np.arange(len(trial.truth)) / trial.fs
 
 
@@ -32,7 +32,9 @@ def caption(canceller: str, step: float) -> str:
     return f"{LABELS[canceller]}, step {np.format_float_positional(step)}"
 
 
-def before_and_after(trial: Trial, steps: dict[str, float]) -> list[tuple[str, Floats, str]]:
+def before_and_after(
+    trial: CancellerTrial, steps: dict[str, float]
+) -> list[tuple[str, Floats, str]]:
     """The name, samples and colour of the primary, then of each kernel's output."""
     return [("Noisy primary", trial.primary, "tab:red")] + [
         (caption(canceller, step), trial.output(canceller, step, "fixed"), COLOURS[canceller])
@@ -40,7 +42,7 @@ def before_and_after(trial: Trial, steps: dict[str, float]) -> list[tuple[str, F
     ]
 
 
-def traces(title: str, trial: Trial, steps: dict[str, float]) -> Figure:
+def traces(title: str, trial: CancellerTrial, steps: dict[str, float]) -> Figure:
     shown = before_and_after(trial, steps)
     figure, panels = stacked_panels(f"{title} (clean ECG in grey)", len(shown), "Time (s)", "mV")
     for panel, (name, signal, colour) in zip(panels, shown, strict=True):
@@ -51,7 +53,7 @@ def traces(title: str, trial: Trial, steps: dict[str, float]) -> Figure:
 
 
 def draw_learning(
-    panel: Axes, trials: list[Trial], steps: dict[str, float], less_truth: bool = True
+    panel: Axes, trials: list[CancellerTrial], steps: dict[str, float], less_truth: bool = True
 ) -> None:
     """The squared error in decibels, averaged over the trials: floats solid, integers dotted."""
     for canceller, step in steps.items():

@@ -9,7 +9,7 @@ from isoline.analysis.misadjustment import SquaredError, squared_error
 from isoline.bench.papers.cslms import paper
 from isoline.bench.papers.cslms import plots as cslms_plots
 from isoline.bench.papers.cslms import tables as cslms_tables
-from isoline.bench.papers.trial import ARITHMETICS, Trial, at_best_step
+from isoline.bench.papers.trial import ARITHMETICS, CancellerTrial, at_best_step
 from isoline.bench.papers.trial_plots import traces
 from isoline.bench.result import BenchResult
 from isoline.signals.datasets import FS, Datasets
@@ -22,7 +22,7 @@ _HUM_HZ = 60
 _COMPARED = ("lms", "cslms")
 
 
-def paper_trials(datasets: Datasets, seed: int) -> dict[str, list[Trial]]:
+def paper_trials(datasets: Datasets, seed: int) -> dict[str, list[CancellerTrial]]:
     """For each noise, a trial per record. The reference is the noise itself."""
     phase = np.random.default_rng(seed).uniform(0, 2 * np.pi)
     noises = {
@@ -31,25 +31,29 @@ def paper_trials(datasets: Datasets, seed: int) -> dict[str, list[Trial]]:
     }
     records = [datasets.ecg(record, _SAMPLES) for record in paper.RECORDS]
     return {
-        name: [Trial(FS, ecg, ecg + noise, noise, _TAPS) for ecg in records]
+        name: [CancellerTrial(FS, ecg, ecg + noise, noise, _TAPS) for ecg in records]
         for name, noise in noises.items()
     }
 
 
-def _with_white_noise(trial: Trial, variance: float, generator: np.random.Generator) -> Trial:
+def _with_white_noise(
+    trial: CancellerTrial, variance: float, generator: np.random.Generator
+) -> CancellerTrial:
     """No reference explains this noise, so it counts toward the minimum MSE."""
     noise = generator.normal(0, np.sqrt(variance), len(trial.truth))
     return replace(trial, truth=trial.truth + noise, primary=trial.primary + noise)
 
 
-def _pooled_error(trials: list[Trial], canceller: str, step: float, kind: str) -> SquaredError:
+def _pooled_error(
+    trials: list[CancellerTrial], canceller: str, step: float, kind: str
+) -> SquaredError:
     return squared_error(
         np.concatenate([trial.output(canceller, step, kind) for trial in trials]),
         np.concatenate([trial.truth for trial in trials]),
     )
 
 
-def _errors(trials: list[Trial], seed: int) -> list[dict[str, Any]]:
+def _errors(trials: list[CancellerTrial], seed: int) -> list[dict[str, Any]]:
     generator = np.random.default_rng(seed)
     rows = []
     for (step, variance), (minimum, printed) in paper.ERRORS.items():
@@ -63,7 +67,9 @@ def _errors(trials: list[Trial], seed: int) -> list[dict[str, Any]]:
     return rows
 
 
-def _gains(trials: list[Trial], canceller: str, printed: tuple[float, ...]) -> dict[str, Any]:
+def _gains(
+    trials: list[CancellerTrial], canceller: str, printed: tuple[float, ...]
+) -> dict[str, Any]:
     columns = {"paper": list(printed)}
     for kind in ARITHMETICS:
         gains = [trial.gain_db(canceller, STEP, kind) for trial in trials]

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import periodogram
 
-from isoline.bench.papers.trial import Trial
+from isoline.bench.papers.trial import CancellerTrial
 from isoline.bench.papers.trial_plots import before_and_after, draw_learning, stacked_panels
 
 _LOWEST_DB = -90
 
 
-def learning_curves(trials: dict[str, list[Trial]], steps: dict[str, float]) -> Figure:
+def learning_curves(trials: dict[str, list[CancellerTrial]], steps: dict[str, float]) -> Figure:
     title = "Squared difference from the clean ECG, averaged over the records"
     figure, panels = stacked_panels(title, len(trials), "Time (s)", "dB re 1 mV²")
     figure.set_figheight(7)
@@ -20,7 +20,7 @@ def learning_curves(trials: dict[str, list[Trial]], steps: dict[str, float]) -> 
     return figure
 
 
-def spectra(title: str, trial: Trial, steps: dict[str, float]) -> Figure:
+def spectra(title: str, trial: CancellerTrial, steps: dict[str, float]) -> Figure:
     shown = before_and_after(trial, steps)
     figure, panels = stacked_panels(
         f"{title}: spectra (clean ECG in grey)", len(shown), "Frequency (Hz)", "dB re 1 mV²/Hz"

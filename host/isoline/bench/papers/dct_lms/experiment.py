@@ -3,7 +3,7 @@
 import numpy as np
 
 from isoline.bench.papers.dct_lms import plots as dct_lms_plots
-from isoline.bench.papers.trial import LABELS, Trial, at_best_step, cell
+from isoline.bench.papers.trial import LABELS, CancellerTrial, at_best_step, cell
 from isoline.bench.papers.trial_plots import traces
 from isoline.bench.result import BenchResult, Table
 from isoline.signals.synth import synthesize
@@ -21,7 +21,7 @@ _QUICK_PHASES = 4
 Scores = dict[float, dict[str, dict[str, float]]]  # by wander, then by canceller
 
 
-def paper_trial(wander_mv: float, phase: float = 0.0) -> Trial:
+def paper_trial(wander_mv: float, phase: float = 0.0) -> CancellerTrial:
     # The paper sums as many harmonics as there are beats in a minute.
     made = synthesize(
         _SECONDS,
@@ -31,10 +31,10 @@ def paper_trial(wander_mv: float, phase: float = 0.0) -> Trial:
         wander_mv=wander_mv,
         wander_phase=phase,
     )
-    return Trial(made.fs, made.truth, made.primary, made.reference, _TAPS)
+    return CancellerTrial(made.fs, made.truth, made.primary, made.reference, _TAPS)
 
 
-def _scores(trials: dict[float, list[Trial]]) -> Scores:
+def _scores(trials: dict[float, list[CancellerTrial]]) -> Scores:
     return {
         wander: {canceller: at_best_step(group, canceller, STEPS) for canceller in CANCELLERS}
         for wander, group in trials.items()

@@ -2,13 +2,13 @@
 
 from matplotlib.figure import Figure
 
-from isoline.bench.papers.trial import COLOURS, Trial
+from isoline.bench.papers.trial import COLOURS, CancellerTrial
 from isoline.bench.papers.trial_plots import caption, draw_learning, seconds, stacked_panels
 
 _CLOSE_UPS_S = ((0.0, 1.7), (1.0, 1.6))
 
 
-def signals(trial: Trial) -> Figure:
+def signals(trial: CancellerTrial) -> Figure:
     shown = {"Clean": trial.truth, "With wander": trial.primary, "Reference": trial.reference}
     figure, panels = stacked_panels("The synthetic lead II", len(shown), "Time (s)", "mV")
     for panel, (name, signal) in zip(panels, shown.items(), strict=True):
@@ -17,7 +17,7 @@ def signals(trial: Trial) -> Figure:
     return figure
 
 
-def learning_curves(trials: list[Trial], steps: dict[str, float]) -> Figure:
+def learning_curves(trials: list[CancellerTrial], steps: dict[str, float]) -> Figure:
     title = f"Learning curves, averaged over {len(trials)} phases of the wander"
     figure, (whole, left) = stacked_panels(title, 2, "Time (s)", "dB re 1 mV²")
     figure.set_figheight(7)
@@ -28,7 +28,7 @@ def learning_curves(trials: list[Trial], steps: dict[str, float]) -> Figure:
     return figure
 
 
-def close_up(trial: Trial, steps: dict[str, float]) -> Figure:
+def close_up(trial: CancellerTrial, steps: dict[str, float]) -> Figure:
     figure = Figure(figsize=(9, 6), layout="constrained")
     figure.suptitle("The kernels' outputs while they learn")
     time = seconds(trial)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from isoline.bench.papers.ulann import plots as ulann_plots
 from isoline.bench.papers.ulann import uses as ulann_uses
-from isoline.bench.papers.ulann.trial import FILTERS, Trial, run_trial
+from isoline.bench.papers.ulann.trial import FILTERS, TemplateTrial, run_trial
 from isoline.bench.quality.beats import Annotations
 from isoline.bench.result import BenchResult, Table
 from isoline.signals.datasets import FS, RECORDS, Datasets
@@ -38,7 +38,7 @@ _ASSUMED = (
 )
 
 
-def _scores(trials: dict[str, Trial]) -> pd.DataFrame:
+def _scores(trials: dict[str, TemplateTrial]) -> pd.DataFrame:
     return pd.DataFrame(
         {"record": record, "filter": name, "arithmetic": arithmetic, **trial.measure(output)}
         for record, trial in trials.items()

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from isoline.bench.papers.ulann.trial import FILTERS, Trial
+from isoline.bench.papers.ulann.trial import FILTERS, TemplateTrial
 from isoline.engine.samples import Floats
 from isoline.reference.ulann import BEFORE_BEAT_S, SEGMENT_S, in_segments
 from isoline.signals.datasets import FS
@@ -14,13 +14,13 @@ _SHOWN_S = 5
 _COLOURS = {"float": "#9ecae1", "fixed": "#fdae6b"}
 
 
-def _last_seconds(trial: Trial) -> tuple[slice, Floats]:
+def _last_seconds(trial: TemplateTrial) -> tuple[slice, Floats]:
     end = trial.beats[-1] + round((SEGMENT_S - BEFORE_BEAT_S) * FS)
     rows = slice(end - round(_SHOWN_S * FS), end)
     return rows, np.arange(len(trial.raw))[rows] / FS
 
 
-def conditioning(trial: Trial, record: str) -> Figure:
+def conditioning(trial: TemplateTrial, record: str) -> Figure:
     figure = Figure(figsize=(10, 5.5), layout="constrained")
     figure.suptitle(f"Record {record} through the derivative-based and comb filters")
     rows, time = _last_seconds(trial)
@@ -37,7 +37,7 @@ def conditioning(trial: Trial, record: str) -> Figure:
     return figure
 
 
-def steps(trial: Trial, record: str) -> Figure:
+def steps(trial: TemplateTrial, record: str) -> Figure:
     figure = Figure(figsize=(10, 9), layout="constrained")
     figure.suptitle(f"Record {record} at each step")
     rows, time = _last_seconds(trial)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from isoline.analysis.fidelity import filtered_noise_entropy, ncc, rmse
+from isoline.bench.papers.trial import ARITHMETICS, cancelled
 from isoline.engine.jit import compiled_kernel
 from isoline.engine.samples import Floats, Indices, Samples
 from isoline.engine.stream import clean_whole
 from isoline.reference import ulann as reference
-from isoline.reference.chain import method
 from isoline.signals.datasets import FS
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import Chain
@@ -21,7 +21,7 @@ SMOOTHER_ALONE = Settings(FS, baseline="off", mains="off", smooth="ulann")
 
 
 @dataclass(frozen=True)
-class Trial:
+class TemplateTrial:
     """Aligned signals in millivolts. `outputs` are by filter, then by "float" or "fixed"."""
 
     raw: Floats
@@ -37,6 +37,9 @@ class Trial:
             "ncc": ncc(output[rows], self.template[rows]),
             "fne": filtered_noise_entropy(self.conditioned[rows], output[rows]),
         }
+
+
+Trial = TemplateTrial  # its name in release 0.1.0
 
 
 def _fixed_ulann(raw: Floats) -> Floats:
@@ -59,15 +62,13 @@ def _follow(name: str, x: Floats, template: Floats) -> dict[str, Floats]:
     loudest = np.square(reference.windows(x, FS)).sum(axis=1).max()
     step = round(min(1.0, 1 / loudest), 6) if name == "lms" else None
     primary, ahead = np.pad(template - x, (half, 0)), np.pad(x, (0, half), "edge")
-    settings = Settings(FS, True, "off", "off", canceller=name, taps=taps, step=step)
-    errors = {
-        "float": method(name)(primary, ahead, FS, taps, step),
-        "fixed": clean_whole(settings, primary, ahead).clean_mv,
+    return {
+        arithmetic: template - cancelled(name, arithmetic, primary, ahead, FS, taps, step)[half:]
+        for arithmetic in ARITHMETICS
     }
-    return {arithmetic: template - error[half:] for arithmetic, error in errors.items()}
 
 
-def run_trial(raw: Floats) -> Trial:
+def run_trial(raw: Floats) -> TemplateTrial:
     x = reference.condition(raw, FS)
     template = reference.template(x, FS)
     beats = clean_whole(SMOOTHER_ALONE, raw).beats
@@ -86,4 +87,4 @@ def run_trial(raw: Floats) -> Trial:
     }
     rows = reference.segment_rows(beats, FS)
     whole = (rows[:, 0] >= 0) & (rows[:, -1] < len(x) - reference.half_span(FS))
-    return Trial(raw, x, template, beats[whole], outputs)
+    return TemplateTrial(raw, x, template, beats[whole], outputs)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from isoline.analysis.metrics import snr_improvement_db
+from isoline.bench.papers.trial import ARITHMETICS, cancelled
 from isoline.bench.papers.ulann.trial import SMOOTHER_ALONE
 from isoline.engine.samples import Floats, Indices
 from isoline.engine.stream import clean_whole
-from isoline.reference.rls import rls
 from isoline.reference.ulann import template, ulann
 from isoline.signals import noise
 from isoline.signals.datasets import FS
-from isoline_firmware.settings import Settings
 
 SNR_DB = 10
 _QRS_REACH = round(0.06 * FS)
@@ -42,7 +41,6 @@ def smoothing(ecg: Floats, beats: Indices, seed: list[int]) -> dict[str, dict[st
 
 def cancelling(ecg: Floats, wander: Floats, seed: list[int]) -> dict[str, dict[str, float]]:
     """RLS's gain in decibels on each noise, which reaches the primary by an unknown path."""
-    settings = Settings(FS, True, "off", "off", canceller="rls")
     truth = ecg - ecg.mean()
     references = {
         "white": noise.white(truth, SNR_DB, seed),
@@ -53,8 +51,7 @@ def cancelling(ecg: Floats, wander: Floats, seed: list[int]) -> dict[str, dict[s
     for name, reference in references.items():
         added = noise.through(noise.random_path(seed), reference)
         outputs = {
-            "float": rls(truth + added, reference, FS, settings.taps, None),
-            "fixed": clean_whole(settings, truth + added, reference).clean_mv,
+            each: cancelled("rls", each, truth + added, reference, FS) for each in ARITHMETICS
         }
         gains[name] = {key: snr_improvement_db(added, out, truth) for key, out in outputs.items()}
     return gains

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from isoline.analysis.metrics import snr_improvement_db
+from isoline.bench.papers.trial import cancelled
 from isoline.engine.samples import Floats
-from isoline.engine.stream import clean_whole
 from isoline.reference import unanr_paper
-from isoline.reference.chain import method
 from isoline.signals import noise
 from isoline.signals.datasets import FS, Datasets
-from isoline_firmware.settings import DEFAULT_TAPS, Settings
+from isoline_firmware.settings import DEFAULT_TAPS
 
 SAMPLES = 21_600
 PAPER_RATE = 0.5
@@ -77,11 +76,10 @@ class Case:
 
     def floating(self, canceller: str, step: float | None = None) -> float:
         primary = self.signal + self.source
-        return self.score(method(canceller)(primary, self.source, FS, DEFAULT_TAPS, step))
+        return self.score(cancelled(canceller, "float", primary, self.source, FS, step=step))
 
     def fixed_output(self, canceller: str, step: float | None, added: Floats) -> Floats:
-        settings = Settings(FS, True, baseline="off", mains="off", canceller=canceller, step=step)
-        return clean_whole(settings, self.signal + added, self.source).clean_mv
+        return cancelled(canceller, "fixed", self.signal + added, self.source, FS, step=step)
 
     def fixed(self, canceller: str, step: float | None = None, path: Floats | None = None) -> float:
         added = self.source if path is None else noise.through(path, self.source)
