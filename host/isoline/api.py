@@ -5,17 +5,13 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from isoline.cleaning.pipeline import at_file_rate, through_chain
-from isoline.engine.samples import Floats, Samples
+from isoline.engine.samples import Floats
 from isoline.engine.stream import Cleaned
-from isoline.errors import InputError
-from isoline.formats import Recording, open_recording
-from isoline.formats.opening import check_rate
-from isoline.formats.source import WARNING, Trace
-from isoline_firmware.settings import Settings
+from isoline.formats import open_recording
+from isoline.formats.pipeline import clean_array
+from isoline.formats.source import WARNING
 
 
 @dataclass(frozen=True)
@@ -75,14 +71,4 @@ def clean(
     `reference` holds the noise alone, for the canceller. `options` are those of Settings. The
     result has one sample for each of `signal`, at any rate, and its beats index `signal`.
     """
-    check_rate(fs)
-    try:
-        primary = np.asarray(signal, np.float64)
-        other = None if reference is None else np.asarray(reference, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the signal or its reference is not numbers ({error})") from error
-    Samples.from_millivolts(primary, other)  # refuses shapes that do not fit
-    noise = None if other is None else Trace.of(other, fs)
-    recording = Recording("signal", [], "signal", fs, Trace.of(primary, fs), noise)
-    settings = Settings(recording.fs, reference is not None, **options)
-    return Cleaned.join(list(at_file_rate(recording, through_chain(recording, settings))))
+    return clean_array(signal, fs, reference, options)

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from isoline.engine.jit import compiled_kernel
 from isoline.link.board import Board
-from isoline.play.playback import Trial, play
+from isoline.play.playback import NoisyRecord, play
 from isoline_firmware.kernels import comb, unanr
 from isoline_firmware.settings import Settings
 from support.command import isoline
@@ -131,7 +131,7 @@ def test_a_wrong_formula_that_the_twin_shares_is_caught_by_the_reference(
 ):
     noise = np.random.default_rng(0).normal(0, 0.2, 3600)
     added = noise if options["canceller"] != "off" else 0 * noise
-    trial = Trial(Settings(360, True, baseline="off", **options), ecg[:3600], added, noise)
+    trial = NoisyRecord(Settings(360, True, baseline="off", **options), ecg[:3600], added, noise)
 
     def verdicts():
         with Board(port) as board:

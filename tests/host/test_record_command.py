@@ -105,7 +105,7 @@ def test_an_unplugged_board_leaves_a_record_and_exits_1(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["--out", "live.edf"], "WFDB (.hea) or CSV"),
+        (["--out", "live.xlsx"], ".csv, .hea or .edf"),
         (["--out", "my ecg.hea"], "ASCII letters"),
         (["--out", "."], "is a folder"),
         (["--out", "a.csv", "--report", "a.beats.csv"], "one of the recording's files"),

@@ -1,6 +1,7 @@
 """Recordings of a made-up stream, read back with wfdb and pandas."""
 
 import errno
+import gc
 import json
 import tracemalloc
 from datetime import UTC, datetime
@@ -15,8 +16,9 @@ from isoline.engine.samples import Samples
 from isoline.engine.stream import Aligner, Cleaned
 from isoline.engine.twin import Twin
 from isoline.errors import InputError, IsolineError
+from isoline.formats import growing
 from isoline.link.live import Update, shifted
-from isoline.recording import Recorder, growing
+from isoline.recording import Recorder
 from isoline.recording.monitor import Monitor
 from isoline.recording.replay import replay
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
@@ -175,8 +177,10 @@ def test_memory_stays_flat(feed, tmp_path, name):
     with Recorder(feed, tmp_path / name):
         tracemalloc.start()
         feed.advance(900)
+        gc.collect()
         before, _ = tracemalloc.get_traced_memory()
         feed.advance(5400)
+        gc.collect()
         after, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert after - before < 5400 * 4  # less than one int32 a sample

@@ -12,7 +12,7 @@ from isoline.engine.advice import settings_warnings
 from isoline.errors import BoardError, InputError
 from isoline.link.board import Board
 from isoline.play.files import FILES, PICTURE, SIGNALS, save_playback
-from isoline.play.playback import Playback, Trial, play
+from isoline.play.playback import NoisyRecord, Playback, play
 from isoline.system.outputs import check_writable
 from isoline_firmware.block import CLIPPED
 
@@ -68,7 +68,9 @@ def _write_report(path: Path, title: str, playback: Playback, command: list[str]
     report.write(path, playback.checks)
 
 
-def run_trial(name: str, trial: Trial, port: str, to: Destination, command: list[str]) -> None:
+def run_trial(
+    name: str, trial: NoisyRecord, port: str, to: Destination, command: list[str]
+) -> None:
     for warning in settings_warnings(trial.settings):
         warn(warning)
     with Board(port) as board:

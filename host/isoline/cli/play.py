@@ -12,17 +12,17 @@ from isoline_firmware.settings import Settings
 
 if TYPE_CHECKING:
     from isoline.formats import Recording
-    from isoline.play.playback import Trial
+    from isoline.play.playback import NoisyRecord
 
 _MAX_SAMPLES = 4_000_000  # everything that is played is held in memory
 
 
 def _trial(
     recording: "Recording", seconds: float | None, choice: NoiseChoice, chain: dict[str, Any]
-) -> "Trial":
+) -> "NoisyRecord":
     import numpy as np
 
-    from isoline.play.playback import Trial
+    from isoline.play.playback import NoisyRecord
     from isoline.signals import noise
     from isoline.signals.datasets import Datasets
 
@@ -51,7 +51,7 @@ def _trial(
     added, reference = noise.with_path([1.0] if taps is None else taps, source, record, choice.snr)
     if recorded_reference is not None:
         reference = reference + recorded_reference
-    return Trial(settings, record, added, reference if has_reference else None)
+    return NoisyRecord(settings, record, added, reference if has_reference else None)
 
 
 @click.command("play")

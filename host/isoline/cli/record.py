@@ -90,7 +90,7 @@ def _summary(live: "LiveStream", recorder: "Recorder") -> dict[str, Any]:
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
-    help="A .hea file for WFDB, or a .csv file.  [default: out/record/live.hea]",
+    help="A .hea file for WFDB, or a .csv or .edf file.  [default: out/record/live.hea]",
 )
 @click.option("--seconds", type=float, help="How long to record.  [default: until Ctrl-C]")
 @chain_options

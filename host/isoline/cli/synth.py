@@ -16,7 +16,7 @@ _USUAL_RATES = ", ".join(f"{name} {rhythm.heart_rate:g}" for name, rhythm in RHY
     "--out",
     type=click.Path(path_type=Path),
     default="synth.csv",
-    help="A .csv file, or the .hea of a WFDB record.",
+    help="A .csv, .hea or .edf file.",
 )
 @click.option("--seconds", default=60.0, help="Length, 1 to 3600.")
 @click.option("--fs", default=360.0, help="Samples per second, 125 to 1000.")

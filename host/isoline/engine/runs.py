@@ -1,9 +1,11 @@
-"""Unbroken stretches of true values."""
+"""Unbroken stretches of samples that share something."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isoline.engine.samples import Indices
+from isoline.engine.samples import Flags, Indices
+
+MOST_RUNS = 1000  # a loose electrode must not fill the memory; the file's flags have them all
 
 
 def runs(mask: NDArray[np.bool_]) -> Indices:
@@ -14,3 +16,21 @@ def runs(mask: NDArray[np.bool_]) -> Indices:
 def longest_run(mask: NDArray[np.bool_]) -> slice:
     found = runs(mask)
     return slice(*found[np.argmax(np.diff(found))]) if len(found) else slice(0, 0)
+
+
+class Runs:
+    """`spans` are [first sample, length], and `total` counts every flagged sample."""
+
+    def __init__(self, flag: int) -> None:
+        self.spans: list[list[int]] = []
+        self.total = 0
+        self._flag = flag
+
+    def add(self, start: int, flags: Flags) -> None:
+        marked = (flags & self._flag) != 0
+        self.total += int(marked.sum())
+        for first, end in (start + runs(marked)).tolist():
+            if self.spans and sum(self.spans[-1]) == first:
+                self.spans[-1][1] += end - first
+            elif len(self.spans) < MOST_RUNS:
+                self.spans.append([first, end - first])

@@ -1,6 +1,6 @@
 """What goes into a chain and what comes out, in the integers that a board works in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol, Self
@@ -32,6 +32,10 @@ class Quality(IntEnum):
 
 def unjudged() -> Flags:
     return np.empty(0, np.uint8)
+
+
+def last_known(values: Iterable[float | None]) -> float | None:
+    return [None, *filter(None, values)][-1]
 
 
 def _microvolts(millivolts: Floats) -> Microvolts:
@@ -74,6 +78,13 @@ class Samples:
             np.concatenate([np.empty(0, np.uint8), *(part.flags for part in parts)]),
         )
 
+    def millivolts(self) -> tuple[Floats, Floats]:
+        """The primary and the reference, with NaN in gaps."""
+        gaps = (self.flags & GAP) != 0
+        primary, reference = self.primary / 1000, self.reference / 1000
+        primary[gaps] = reference[gaps] = np.nan
+        return primary, reference
+
     def __len__(self) -> int:
         return len(self.primary)
 
@@ -87,6 +98,7 @@ class Filtered:
 
     `beats` are not delayed: they count input samples from the start of the stream.
     `heart_rate` and `mains_hz` are those at the last sample, or None when unknown.
+    `mains_found_hz` is the last that was known at any of the samples.
     """
 
     clean: Microvolts
@@ -95,6 +107,7 @@ class Filtered:
     heart_rate: float | None = None
     mains_hz: float | None = None
     quality: Flags = field(default_factory=unjudged)
+    mains_found_hz: float | None = None
 
     @classmethod
     def join(cls, parts: Sequence["Filtered"]) -> Self:
@@ -105,6 +118,7 @@ class Filtered:
             parts[-1].heart_rate if parts else None,
             parts[-1].mains_hz if parts else None,
             np.concatenate([unjudged(), *(part.quality for part in parts)]),
+            last_known(part.mains_hz or part.mains_found_hz for part in parts),
         )
 
     def __len__(self) -> int:

@@ -7,10 +7,12 @@ import numpy as np
 
 from isoline.engine.jit import Kernel, compiled_kernel
 from isoline.engine.samples import Filtered, Samples
+from isoline.errors import InputError
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import Chain
 from isoline_firmware.design.step import Step
 from isoline_firmware.settings import Settings
+from isoline_firmware.version import KERNELS
 
 _BLOCK_ROWS = 2048  # small enough to stay in the processor's cache from kernel to kernel
 
@@ -44,6 +46,7 @@ class Twin:
         found = np.flatnonzero(rows[:, column.BEAT])
         beats = self._position + found - (rows[found, column.BEAT] - 1) - self.chain.beat_delay
         self._position += len(rows)
+        mains = rows[:, column.MAINS][rows[:, column.MAINS] != 0]
         return Filtered(
             rows[:, column.SIGNAL].copy(),
             rows[:, column.FLAGS].astype(np.uint8),
@@ -51,13 +54,20 @@ class Twin:
             int(rows[-1, column.HEART_RATE]) / 10 or None,
             int(rows[-1, column.MAINS]) / 100 or None,
             rows[:, column.QUALITY].astype(np.uint8),
+            int(mains[-1]) / 100 if len(mains) else None,
         )
 
     def __getstate__(self) -> dict[str, Any]:
         kept = [(step.state, step.memory) for step in self.chain.steps]
-        return {"settings": self.settings, "position": self._position, "steps": kept}
+        saved = {"settings": self.settings, "position": self._position, "steps": kept}
+        return saved | {"kernels": KERNELS}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
+        if saved.get("kernels") != KERNELS:  # the same slots may now mean something else
+            raise InputError(
+                "this stream was pickled by an Isoline with other kernels: make a new Cleaner, "
+                "and push the last minute of signal first so that it settles"
+            )
         Twin.__init__(self, saved["settings"])
         self._position = saved["position"]
         for step, (state, memory) in zip(self.chain.steps, saved["steps"], strict=True):

@@ -1,7 +1,8 @@
 """A file that is valid after every write, however the program ends."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -12,9 +13,10 @@ class GrowingFile:
     already has, so a full disk leaves it as it was.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("wb", buffering=0)
-        self._settled = 0
+    def __init__(self, path: Path, kept: int = 0) -> None:
+        """The first `kept` bytes of the file that is there are settled already."""
+        self._file = path.open("r+b" if kept else "wb", buffering=0)
+        self._settled = kept
         self._tail = b""
 
     def write(self, settled: bytes = b"", tail: bytes = b"") -> None:
@@ -33,6 +35,23 @@ class GrowingFile:
             data = data[self._file.write(data) :]
         self._file.truncate()
 
-    def close(self) -> None:
+    def patch(self, offset: int, data: bytes) -> None:
+        """Overwrite a few bytes of the settled part."""
+        self._file.seek(offset)
+        self._file.write(data)
+
+    def close(self, sync: bool = True) -> None:
         with self._file, suppress(OSError):  # some file systems cannot sync
-            os.fsync(self._file.fileno())
+            if sync:
+                os.fsync(self._file.fileno())
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a name to write to. That file takes the place of `path` only if the block succeeds."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

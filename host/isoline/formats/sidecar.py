@@ -2,10 +2,13 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from isoline.engine.stream import Changes
 from isoline.errors import InputError
+from isoline.formats.growing import replacing
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import KERNELS, __version__
 
@@ -29,15 +32,33 @@ def sidecar_path(output: Path) -> Path:
     return output.with_name(output.name + ".json")
 
 
-def sidecar_text(settings: Settings, *, fs: float | None = None, **details: Any) -> str:
-    """`details` are further keys, in JSON's types."""
+def sidecar_text(
+    settings: Settings, *, fs: float | None = None, started: datetime | None = None, **details: Any
+) -> str:
+    """`details` are further keys, in JSON's types. Each key has a line."""
     own = (FORMAT, FORMAT_VERSION, __version__, KERNELS, "mV", fs or settings.rate)
     content = dict(zip(_OWN_KEYS, (*own, settings.to_dict()), strict=True))
-    return json.dumps(content | details, indent=2) + "\n"
+    content |= {"started": started and started.isoformat(timespec="milliseconds")} | details
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def write_sidecar(output: Path, settings: Settings, **details: Any) -> None:
-    sidecar_path(output).write_text(sidecar_text(settings, **details), encoding="ascii")
+    with replacing(sidecar_path(output)) as draft:
+        draft.write_text(sidecar_text(settings, **details), encoding="ascii")
+
+
+def listed_changes(changes: Changes) -> list[dict[str, Any]]:
+    return [{"sample": at, "settings": settings.to_dict()} for at, settings in changes]
+
+
+def saved_changes(sidecar: Sidecar, path: Path) -> Changes:
+    """The samples at which the board began a new chain, and that chain's settings."""
+    try:
+        listed = sidecar.details.get("changes", [])
+        return [(int(change["sample"]), Settings(**change["settings"])) for change in listed]
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: its changes cannot be used ({error}); mend them") from error
 
 
 def read_sidecar(path: Path) -> Sidecar:

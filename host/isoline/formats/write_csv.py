@@ -1,4 +1,4 @@
-"""CSV: signals as time_s,raw_mv,clean_mv, and beats as sample,time_s."""
+"""CSV: time_s and a column for each signal, and beats as sample,time_s."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,27 +7,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isoline.engine.samples import Floats, Indices
-from isoline.formats.writer import Description, Writer
+from isoline.formats.writer import FLAGS, Writer
 
 _TIME_DECIMALS = 6
-_MV_DECIMALS = 3
 _UNUSED = 0  # a byte that is dropped from the text
+_BEATS_HEADER = b"sample,time_s\n"
 
 
 class CsvWriter(Writer):
-    def __init__(self, path: Path, description: Description) -> None:
-        super().__init__(path, description)
-        self._append(b"time_s,raw_mv,clean_mv\n")
+    """Beats have no place in the table. A live one has them in NAME.beats.csv."""
 
-    def _write(self, raw_mv: Floats, clean_mv: Floats) -> None:
-        times = (self.length + np.arange(len(raw_mv))) / self.description.fs
-        columns = [(times, _TIME_DECIMALS), (raw_mv, _MV_DECIMALS), (clean_mv, _MV_DECIMALS)]
-        self._append(csv_rows(columns))
+    @classmethod
+    def files(cls, path: Path, live: bool = False) -> list[Path]:
+        return [path, path.with_suffix(".beats.csv")] if live else [path]
+
+    def add_beats(self, beats: Indices) -> None:
+        for path in self.files(self.path, self.description.live)[1:]:
+            self._file(path, _BEATS_HEADER).write(_beat_rows(beats, self.description.fs))
+
+    def _write(self, settled: Floats, waiting: Floats) -> None:
+        names = (name if name == FLAGS else f"{name}_mv" for name in self.description.signals)
+        table = self._file(self.path, f"time_s,{','.join(names)}\n".encode())
+        after = self.length + len(settled)
+        table.write(self._lines(settled, self.length), self._lines(waiting, after))
+
+    def _lines(self, rows: Floats, first: int) -> bytes:
+        times = (first + np.arange(len(rows))) / self.description.fs
+        signals = zip(rows.T, self.description.places, strict=True)
+        return csv_rows([(times, _TIME_DECIMALS), *signals])
+
+
+def _beat_rows(beats: Indices, fs: float) -> bytes:
+    return csv_rows([(beats.astype(np.float64), 0), (beats / fs, _TIME_DECIMALS)])
 
 
 def write_beats(path: Path, beats: Indices, fs: float) -> None:
-    rows = csv_rows([(beats.astype(np.float64), 0), (beats / fs, _TIME_DECIMALS)])
-    path.write_bytes(b"sample,time_s\n" + rows)
+    path.write_bytes(_BEATS_HEADER + _beat_rows(beats, fs))
 
 
 def csv_rows(columns: Sequence[tuple[Floats, int]]) -> bytes:

@@ -1,68 +1,85 @@
-"""WFDB: NAME.hea, microvolts in NAME.dat (format 32), and beats in NAME.qrs."""
+"""WFDB: NAME.hea, the samples in NAME.dat (format 32), and beats in NAME.qrs.
+
+The wfdb package writes only whole records from memory.
+"""
 
 import json
+import re
+import struct
 from pathlib import Path
 
 import numpy as np
 
 from isoline.engine.samples import Floats, Indices
-from isoline.formats.layouts import MISSING, WfdbLayout
+from isoline.errors import InputError
 from isoline.formats.sidecar import FORMAT_VERSION
-from isoline.formats.writer import SIGNAL_NAMES, Description, Writer, printable
+from isoline.formats.writer import FLAGS, Description, Writer, printable
 
-_NO_ANNOTATIONS = b"\0\0"
-_LONGEST_COMMENT = 80
+MISSING = -(2**31)  # WFDB's mark for no sample, in format 32
+
+_NORMAL_BEAT, _SKIP = 1 << 10, 59 << 10  # annotation codes, over ten bits of interval
+_LONGEST_INTERVAL = 1023
+_END_OF_ANNOTATIONS = b"\0\0"
+_LONGEST_LEAD = 80
+
+
+def _annotation(code: int, interval: int) -> bytes:
+    if 0 <= interval <= _LONGEST_INTERVAL:
+        return struct.pack("<H", code | interval)
+    return struct.pack("<HhHH", _SKIP, interval >> 16, interval & 0xFFFF, code)
 
 
 class WfdbWriter(Writer):
-    """wfdb writes signals only from memory, so it gets the header and the beats alone."""
-
     def __init__(self, path: Path, description: Description) -> None:
         super().__init__(path, description)
-        _, self._data, self._annotations = self.files(path)
-        self._first = self._sums = np.zeros(len(SIGNAL_NAMES), np.int64)
+        _, self._data, self._beats = self.files(path)
+        self._gains = 10 ** np.array(description.places)
+        self._first = self._sums = np.zeros(len(self._gains), np.int64)
+        self._last_beat = 0
 
     @classmethod
-    def files(cls, path: Path) -> list[Path]:
-        return WfdbLayout.files(path)
+    def files(cls, path: Path, live: bool = False) -> list[Path]:
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", path.stem):
+            raise InputError(
+                f"{path}: a WFDB name has only ASCII letters, digits, - and _; choose another"
+            )
+        return [path, path.with_suffix(".dat"), path.with_suffix(".qrs")]
 
-    def _write(self, raw_mv: Floats, clean_mv: Floats) -> None:
-        microvolts = np.rint(np.column_stack([raw_mv, clean_mv]) * 1000)
-        rows = np.where(np.isnan(microvolts), MISSING, microvolts).astype("<i4")
-        self._append(rows.tobytes(), self._data)
-        self._first = self._first if self.length else rows[0].copy()
-        self._sums = (self._sums + rows.sum(axis=0, dtype=np.int64)) % 2**16
+    def add_beats(self, beats: Indices) -> None:
+        intervals = np.diff(beats, prepend=self._last_beat).tolist()
+        annotations = b"".join(_annotation(_NORMAL_BEAT, each) for each in intervals)
+        self._file(self._beats).write(annotations, _END_OF_ANNOTATIONS)
+        self._last_beat += sum(intervals)
 
-    def finish(self, beats: Indices) -> None:
-        import wfdb
+    def _write(self, settled: Floats, waiting: Floats) -> None:
+        final, tail = (
+            np.where(np.isnan(rows), MISSING, np.rint(rows * self._gains)).astype("<i4")
+            for rows in (settled, waiting)
+        )
+        # The samples go first, so the header never promises more than there is.
+        self._file(self._data).write(final.tobytes(), tail.tobytes())
+        if not self.length:
+            self._first = np.concatenate([final[:1], tail])[0]
+        self._sums = (self._sums + final.sum(axis=0, dtype=np.int64)) % 2**16
+        checksums = (self._sums + tail.sum(axis=0, dtype=np.int64)).astype(np.int16)
+        header = self._header(self.length + len(final) + len(tail), checksums.tolist())
+        self._file(self.path).write(tail=header.encode())
 
-        about, count = self.description, len(SIGNAL_NAMES)
-        folder, name = str(self.path.parent), self.path.stem
-        wfdb.Record(
-            record_name=name,
-            n_sig=count,
-            fs=about.fs,
-            sig_len=self.length,
-            base_datetime=about.started,
-            file_name=[self._data.name] * count,
-            fmt=["32"] * count,
-            adc_gain=[1000] * count,
-            baseline=[0] * count,
-            units=["mV"] * count,
-            adc_res=[32] * count,
-            adc_zero=[0] * count,
-            init_value=self._first.tolist(),
-            checksum=self._sums.astype(np.int16).tolist(),
-            block_size=[0] * count,
-            sig_name=list(SIGNAL_NAMES),
-            comments=[
-                f"{about.maker}, format {FORMAT_VERSION}",
-                f"Isoline lead: {printable(about.lead, _LONGEST_COMMENT)}",
-                f"Isoline settings: {json.dumps(about.settings.to_dict())}",
-            ],
-        ).wrheader(write_dir=folder, expanded=False)
-        if len(beats):
-            extension = self._annotations.suffix[1:]
-            wfdb.wrann(name, extension, beats, ["N"] * len(beats), write_dir=folder)
-        else:  # which wfdb refuses to write
-            self._annotations.write_bytes(_NO_ANNOTATIONS)
+    def _header(self, length: int, checksums: list[int]) -> str:
+        # Numbers are padded, so that the header keeps its size and can be rewritten in one step.
+        about = self.description
+        lines = [f"{self.path.stem} {len(checksums)} {about.fs:.10g} {length:<11}"]
+        if started := about.started:
+            lines[0] += f" {started.time().isoformat('milliseconds')} {started:%d/%m/%Y}"
+        signals = zip(about.signals, self._gains, self._first, checksums, strict=True)
+        for name, gain, first, checksum in signals:
+            scale = f"{gain}(0)/{'NU' if name == FLAGS else 'mV'}"
+            lines.append(f"{self._data.name} 32 {scale} 32 0 {first:<11} {checksum:<6} 0 {name}")
+        if about.lead:
+            lines.append(f"# {about.maker}, format {FORMAT_VERSION}")
+            lines.append(f"# Isoline lead: {printable(about.lead, _LONGEST_LEAD)}")
+        if about.board:
+            lines.append(f"# Isoline board: {about.board}")
+        if about.settings:
+            lines.append(f"# Isoline settings: {json.dumps(about.settings.to_dict())}")
+        return "\n".join([*lines, ""])

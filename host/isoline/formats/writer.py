@@ -1,29 +1,47 @@
 """What the writers share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Self
+
+import numpy as np
 
 from isoline.engine.samples import Floats, Indices
+from isoline.formats.growing import GrowingFile
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
 
 SIGNAL_NAMES = ("raw", "clean")
+FLAGS = "flags"  # the one signal that is whole numbers, not millivolts
 
 
 @dataclass(frozen=True)
 class Description:
-    """What a header says. `lead` is the input's name for its channel, and may hold anything."""
+    """What a header says. `lead` is the input's name for its channel, and may hold anything.
+
+    Millivolts are kept to `decimals` places. `live` files are valid after every write.
+    """
 
     fs: float
-    settings: Settings
-    lead: str
+    settings: Settings | None = None
+    lead: str = ""
     started: datetime | None = None
+    signals: Sequence[str] = SIGNAL_NAMES
+    decimals: int = 3
+    live: bool = False
+    board: str = ""
 
     @property
     def maker(self) -> str:
         return f"Isoline {__version__}"
+
+    @property
+    def places(self) -> list[int]:
+        """Each signal's decimals."""
+        return [0 if name == FLAGS else self.decimals for name in self.signals]
 
 
 def printable(text: str, longest: int) -> str:
@@ -32,29 +50,52 @@ def printable(text: str, longest: int) -> str:
 
 
 class Writer(ABC):
-    """Takes a stream's raw and clean millivolts in order, then its beats."""
+    """Takes a stream's signals in order, with NaN for gaps. As a context, it closes its files."""
 
     def __init__(self, path: Path, description: Description) -> None:
         self.path = path
         self.description = description
-        self.length = 0
+        self.length = 0  # of what is settled
+        self._opened: dict[Path, GrowingFile] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
 
     @classmethod
-    def files(cls, path: Path) -> list[Path]:
+    def files(cls, path: Path, live: bool = False) -> list[Path]:
         """Everything that writing to `path` makes."""
         return [path]
 
-    def add(self, raw_mv: Floats, clean_mv: Floats) -> None:
-        if len(raw_mv):
-            self._write(raw_mv, clean_mv)
-            self.length += len(raw_mv)
+    def add(self, *signals: Floats, waiting: int = 0) -> None:
+        """The last `waiting` samples are not settled: the next call gives them again."""
+        rows = np.column_stack(signals)
+        if len(rows):
+            settled = len(rows) - waiting
+            self._write(rows[:settled], rows[settled:])
+            self.length += settled
 
     @abstractmethod
-    def _write(self, raw_mv: Floats, clean_mv: Floats) -> None: ...
+    def add_beats(self, beats: Indices) -> None: ...
 
-    def _append(self, content: bytes, path: Path | None = None) -> None:
-        with (path or self.path).open("ab") as file:
-            file.write(content)
+    def finish(self, beats: Indices | None = None) -> None:
+        """Add any last beats, and complete the files."""
+        if beats is not None:
+            self.add_beats(beats)
+        self.close()
 
-    def finish(self, beats: Indices) -> None:  # noqa: B027 (a format may have no place for beats)
-        """Complete the files."""
+    def close(self) -> None:
+        while self._opened:
+            self._opened.popitem()[1].close(sync=self.description.live)
+
+    @abstractmethod
+    def _write(self, settled: Floats, waiting: Floats) -> None: ...
+
+    def _file(self, path: Path, opening: bytes = b"") -> GrowingFile:
+        """One of the files, made on first use."""
+        if path not in self._opened:
+            self._opened[path] = GrowingFile(path)
+            self._opened[path].write(opening)
+        return self._opened[path]

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from isoline.formats.sidecar import sidecar_path, write_sidecar
+from isoline.formats.write_csv import CsvWriter
+from isoline.formats.writer import FLAGS, Description
 from isoline.play.pictures import draw_playback
 from isoline.play.playback import Playback
 from isoline.system.outputs import staged
@@ -18,18 +17,16 @@ FILES = (SIGNALS, sidecar_path(SIGNALS), PICTURE)
 
 def save_playback(folder: Path, title: str, playback: Playback, details: dict[str, Any]) -> None:
     trial, cleaned = playback.trial, playback.cleaned
-    count = len(cleaned)
-    columns = {
-        "time_s": (np.arange(count) / trial.settings.rate).round(6),
-        "raw_mv": trial.record[:count].round(3),
-        "clean_mv": cleaned.clean_mv,
-        "noisy_mv": cleaned.raw_mv,
-        "truth_mv": playback.truth,
+    signals = {
+        "raw": trial.record[: len(cleaned)],
+        "clean": cleaned.clean_mv,
+        "noisy": cleaned.raw_mv,
+        "truth": playback.truth,
     }
     if trial.reference is not None:
-        columns["reference_mv"] = trial.reference[:count].round(3)
-    with staged(folder) as staging:
-        table = pd.DataFrame(columns | {"flags": cleaned.flags})
-        table.to_csv(staging / SIGNALS, index=False, lineterminator="\n")
-        write_sidecar(staging / SIGNALS, trial.settings, **details)
+        signals["reference"] = trial.reference[: len(cleaned)]
+    about = Description(trial.settings.rate, trial.settings, signals=[*signals, FLAGS])
+    with staged(folder) as staging, CsvWriter(staging / SIGNALS, about) as writer:
+        writer.add(*signals.values(), cleaned.flags.astype(float))
+        write_sidecar(writer.path, trial.settings, **details)
         draw_playback(title, playback).savefig(staging / PICTURE, dpi=120)

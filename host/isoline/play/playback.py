@@ -1,4 +1,4 @@
-"""Plays a noisy record to a board, and judges the answer against the twin and the reference."""
+"""Plays a noisy record to a board, and judges the answer against the twin and the float model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ import numpy as np
 from isoline.analysis.checks import Check
 from isoline.analysis.metrics import rms, snr_improvement_db
 from isoline.engine.samples import Filtered, Floats, Samples
-from isoline.engine.stream import Aligner, Cleaned, clean_whole
+from isoline.engine.stream import Cleaned, clean_whole
 from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.link.board import Board
-from isoline.reference import chain as reference_chain
+from isoline.link.board_stream import BoardStream
+from isoline.reference import chain as float_chain
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
 
@@ -20,16 +21,19 @@ FIXED_TOLERANCE_UV = 2.0
 ADAPTIVE_TOLERANCE_DB = 1.0
 
 
-def float_reference(settings: Settings, signal: Floats, reference: Floats | None = None) -> Floats:
+def float_model(settings: Settings, signal: Floats, reference: Floats | None = None) -> Floats:
     """The float64 chain on the whole microvolts that a board is given."""
     options = settings.to_dict()
     del options["reference"]
     noise = None if reference is None else reference.round(3)
-    return reference_chain.clean(signal.round(3), noise, **options)
+    return float_chain.clean(signal.round(3), noise, **options)
+
+
+float_reference = float_model  # its name in release 0.1.0
 
 
 @dataclass(frozen=True)
-class Trial:
+class NoisyRecord:
     """A record, the noise added to it (zeros for none) and the canceller's reference, in mV."""
 
     settings: Settings
@@ -42,6 +46,9 @@ class Trial:
         return self.record + self.noise
 
 
+Trial = NoisyRecord  # its name in release 0.1.0
+
+
 @dataclass(frozen=True)
 class Mismatches:
     count: int
@@ -52,7 +59,7 @@ class Mismatches:
 class Playback:
     """What came back. If the board was `lost`, every array ends where its answers did."""
 
-    trial: Trial
+    trial: NoisyRecord
     cleaned: Cleaned
     truth: Floats
     mismatches: Mismatches
@@ -63,7 +70,7 @@ class Playback:
 
     @property
     def checks(self) -> list[Check]:
-        checks = [self._twin_check(), self._reference_check()]
+        checks = [self._twin_check(), self._model_check()]
         if self.snr_improvement_db is not None:
             checks.append(Check("SNR improvement", None, f"{self.snr_improvement_db:.1f} dB"))
         if self.lost:
@@ -76,11 +83,11 @@ class Playback:
             detail += f"; the first is {self.mismatches.first}"
         return Check("Board against twin", not self.mismatches.count, detail)
 
-    def _reference_check(self) -> Check:
+    def _model_check(self) -> Check:
         """Rounding can send an adaptive filter another way, so a miss here is only reported."""
-        name = "Board against reference"
+        name = "Board against float model"
         if self.reference_rms_uv is None:
-            return Check(name, None, "not compared: the reference takes no gaps or clipping")
+            return Check(name, None, "not compared: it takes no gaps or clipping")
         detail = f"{self.reference_rms_uv:.2f} µV RMS"
         close = self.reference_rms_uv <= FIXED_TOLERANCE_UV
         if self.snr_improvement_db is not None and self.reference_snr_improvement_db is not None:
@@ -110,42 +117,43 @@ def find_mismatches(board: Filtered, twin: Filtered, delay: int) -> Mismatches:
     return Mismatches(len(wrong) or len(lone_beats) or int(status[0] != status[1]), first)
 
 
-def _exchange(
-    board: Board, settings: Settings, samples: Samples, advance: Callable[[int], None]
-) -> tuple[Cleaned, Mismatches, BoardError | None]:
-    stream = board.configure(settings)
-    aligner = Aligner(stream.delay)
-    answers: list[Filtered] = []
-    flushed = Filtered.join([])
-    lost = None
-    try:
-        for answer in stream.blocks(samples):
-            answers.append(answer)
-            advance(len(answer))
-    except BoardError as error:
-        lost = error
-    returned = Filtered.join(answers)
-    sent = samples[: len(returned)]
-    pieces = [aligner.push(sent, returned)]
-    if not lost:
+class _Witness:
+    """A board as an engine that keeps all it answered. Once `lost`, it answers no more."""
+
+    def __init__(self, stream: BoardStream, advance: Callable[[int], None]) -> None:
+        self.delay = stream.delay
+        self.lost: BoardError | None = None
+        self._stream, self._advance = stream, advance
+        self._sent: list[Samples] = []
+        self._answers: list[Filtered] = []
+
+    def process(self, samples: Samples) -> Filtered:
+        blocks = []
         try:
-            flushed = stream.process(aligner.mirror())
-            sent = Samples.join([sent, aligner.mirror()])
-            pieces.append(aligner.finish(flushed))
+            for block in () if self.lost else self._stream.blocks(samples):
+                blocks.append(block)
+                self._advance(len(block))
         except BoardError as error:
-            lost = error
-    everything = Filtered.join([returned, flushed]) if len(flushed) else returned
-    mismatches = find_mismatches(everything, Twin(settings).process(sent), stream.delay)
-    return Cleaned.join(pieces), mismatches, lost
+            self.lost = error
+        answer = Filtered.join(blocks)
+        self._sent.append(samples[: len(answer)])
+        self._answers += blocks
+        return answer
+
+    def mismatches(self, settings: Settings) -> Mismatches:
+        twin = Twin(settings).process(Samples.join(self._sent))
+        return find_mismatches(Filtered.join(self._answers), twin, self.delay)
 
 
-def play(board: Board, trial: Trial, advance: Callable[[int], None] = lambda _: None) -> Playback:
+def play(
+    board: Board, trial: NoisyRecord, advance: Callable[[int], None] = lambda _: None
+) -> Playback:
     """Raises BoardError only if the board is lost before any sample is complete."""
     settings = trial.settings
-    samples = Samples.from_millivolts(trial.noisy, trial.reference)
-    cleaned, mismatches, lost = _exchange(board, settings, samples, advance)
-    if lost and not len(cleaned):
-        raise lost
+    witness = _Witness(board.configure(settings), advance)
+    cleaned = clean_whole(settings, trial.noisy, trial.reference, engine=witness)
+    if witness.lost and not len(cleaned):
+        raise witness.lost
 
     count = len(cleaned)
     truth = clean_whole(settings.replace(canceller="off"), trial.record).clean_mv[:count]
@@ -155,16 +163,16 @@ def play(board: Board, trial: Trial, advance: Callable[[int], None] = lambda _: 
         return snr_improvement_db(noise, output, truth) if np.nan_to_num(noise).any() else None
 
     distance = exact_improvement = None
-    if not (samples.flags & UNUSABLE).any() and not (cleaned.flags & UNUSABLE).any():
-        exact = float_reference(settings, trial.noisy, trial.reference)[:count]
+    if np.isfinite(trial.noisy).all() and not (cleaned.flags & UNUSABLE).any():
+        exact = float_model(settings, trial.noisy, trial.reference)[:count]
         distance, exact_improvement = 1000 * rms(cleaned.clean_mv - exact), improvement(exact)
     return Playback(
         trial,
         cleaned,
         truth,
-        mismatches,
+        witness.mismatches(settings),
         distance,
         improvement(cleaned.clean_mv),
         exact_improvement,
-        lost,
+        witness.lost,
     )

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from isoline import InputError, Settings, open_recording
-from isoline.cleaning.pipeline import through_chain
+from isoline.formats.pipeline import through_chain
 from isoline.formats.source import CHUNK
 
 EXTREMES = "0 -0 1 512 -0.145 0,5 1.000,5 1e308 -1e308 1e-320 1e999 9e15 99999999999999999999 nan"

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from isoline.engine.runs import Runs
 from isoline.engine.samples import Indices
 from isoline.engine.stream import Cleaned
-from isoline.recording.runs import Runs
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 
 

@@ -1,0 +1,119 @@
+"""A recording through the chain, and back to the rate of its file."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isoline.engine.samples import Engine, Floats, Samples
+from isoline.engine.stream import Changes, Cleaned, Cleaner
+from isoline.errors import InputError
+from isoline.formats.opening import check_rate
+from isoline.formats.recording import Recording
+from isoline.formats.resample import Resampler
+from isoline.formats.source import CHUNK, Trace, spans
+from isoline_firmware.block import BAD, GAP
+from isoline_firmware.settings import ChainOptions, Settings
+
+_PIECE = 1 << 14  # samples; short enough that the view answers between two
+
+
+def through_chain(
+    recording: Recording,
+    settings: Settings,
+    changes: Changes = (),
+    skipped: int = 0,
+    engine: Engine | None = None,
+) -> Iterator[Cleaned]:
+    """Pieces at the chain's rate, from `skipped` chunks in."""
+    cleaner = Cleaner(settings, engine, changes, skipped * CHUNK)
+    for chunk in islice(recording.flagged_chunks(), skipped, None):
+        samples = Samples.from_millivolts(*chunk)
+        for start, stop in spans(len(samples), _PIECE):
+            yield cleaner.process(samples[start:stop])
+    yield cleaner.finish()
+
+
+def clean_array(
+    signal: ArrayLike,
+    fs: float,
+    reference: ArrayLike | None,
+    options: dict[str, Any],
+    engine_for: Callable[[Settings], Engine] | None = None,
+) -> Cleaned:
+    """One lead in millivolts, at any rate, on the twin or on the engine that is made for it."""
+    check_rate(fs)
+    try:
+        primary = np.asarray(signal, np.float64)
+        other = None if reference is None else np.asarray(reference, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the signal or its reference is not numbers ({error})") from error
+    Samples.from_millivolts(primary, other)  # refuses shapes that do not fit
+    noise = None if other is None else Trace.of(other, fs)
+    recording = Recording("signal", [], "signal", fs, Trace.of(primary, fs), noise)
+    settings = ChainOptions(**options).at(recording.fs, recording.has_reference)
+    pieces = through_chain(recording, settings, engine=engine_for(settings) if engine_for else None)
+    return Cleaned.join(list(at_file_rate(recording, pieces)))
+
+
+class Cursor:
+    """Hands out a signal's samples in whatever counts are asked for."""
+
+    def __init__(self, chunks: Iterator[Floats]) -> None:
+        self._chunks = chunks
+        self._held = np.empty(0)
+
+    def take(self, count: int) -> Floats:
+        while len(self._held) < count:
+            self._held = np.concatenate([self._held, next(self._chunks)])
+        taken, self._held = self._held[:count], self._held[count:]
+        return taken
+
+
+def at_file_rate(recording: Recording, pieces: Iterable[Cleaned]) -> Iterator[Cleaned]:
+    """The chain's pieces with one sample for each of the file's, and beats that index those."""
+    if recording.ratio == 1:
+        yield from pieces
+        return
+    restorer = _Restorer(recording)
+    for piece in pieces:
+        yield restorer.push(piece)
+    yield restorer.finish(piece)
+
+
+class _Restorer:
+    def __init__(self, recording: Recording) -> None:
+        self._ratio = recording.ratio
+        self._length = recording.signal.length
+        self._resampler = Resampler(1 / self._ratio)
+        self._raw = Cursor(recording.signal.chunks())
+        self._verdicts = np.empty((2, 0), np.uint8)  # the chain's flags and quality
+        self._verdicts_start = self._start = 0
+
+    def push(self, piece: Cleaned) -> Cleaned:
+        self._verdicts = np.hstack([self._verdicts, [piece.flags, piece.quality]])
+        return self._pair(self._resampler.push(piece.clean_mv), piece)
+
+    def finish(self, last: Cleaned) -> Cleaned:
+        return self._pair(self._resampler.finish(), replace(last, beats=last.beats[:0]))
+
+    def _pair(self, clean_mv: Floats, piece: Cleaned) -> Cleaned:
+        start, count = self._start, min(len(clean_mv), self._length - self._start)
+        raw_mv, clean_mv = self._raw.take(count).round(3), clean_mv[:count].round(3)
+        gaps = np.isnan(raw_mv) | np.isnan(clean_mv)
+        raw_mv[gaps] = clean_mv[gaps] = np.nan
+
+        up, down = self._ratio.as_integer_ratio()
+        rows = np.arange(start, start + count + 1) * up // down - self._verdicts_start
+        flags, quality = self._verdicts[:, rows[:-1]]
+        flags[gaps] |= GAP
+        quality[gaps] = BAD
+        self._verdicts = self._verdicts[:, rows[-1] :]
+        self._verdicts_start += rows[-1]
+        self._start += count
+        beats = np.minimum((piece.beats * down + up // 2) // up, self._length - 1)
+        status = (piece.heart_rate, piece.mains_hz)
+        return Cleaned(start, raw_mv, clean_mv, flags, beats, *status, quality)
