@@ -71,4 +71,7 @@ def clean(
     `reference` holds the noise alone, for the canceller. `options` are those of Settings. The
     result has one sample for each of `signal`, at any rate, and its beats index `signal`.
     """
-    return clean_array(signal, fs, reference, options)
+    cleaned = clean_array(signal, fs, reference, options)
+    for warning in cleaned.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return cleaned

@@ -9,6 +9,7 @@ from typing import Any
 from isoline.cleaning.saved import as_saved
 from isoline.engine.advice import settings_warnings
 from isoline.engine.stream import LATEST_BEAT_S, Changes, Cleaned
+from isoline.engine.watch import watched
 from isoline.errors import InputError
 from isoline.formats import Recording, open_recording
 from isoline.formats.pipeline import at_file_rate, through_chain
@@ -76,6 +77,7 @@ class Cleaning:
         pieces = through_chain(recording, self.settings, self.changes, skipped)
         if self.is_saved:
             pieces = as_saved(recording, pieces, skipped)
+        pieces = watched(pieces, self.settings, self.changes, recording.length)
         if file_rate:
             pieces = at_file_rate(recording, pieces)
         return _between(pieces, start, stop, recording.file_fs if file_rate else recording.fs)
@@ -87,7 +89,7 @@ def _between(
     for piece in pieces:
         if stop is not None and piece.start > stop + LATEST_BEAT_S * fs:
             return
-        if len(part := piece.between(start, stop)) or len(part.beats):
+        if len(part := piece.between(start, stop)) or len(part.beats) or part.warnings:
             yield part
 
 

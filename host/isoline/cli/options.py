@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,22 @@ def chain_options(command: Command) -> Command:
         return command(chain=chain, **arguments)
 
     return stacked(*_CHAIN_OPTIONS.values())(gather)
+
+
+class _Time(click.ParamType):
+    name = "time"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        if not re.fullmatch(r"\d+(:[0-5]?\d){0,2}(\.\d*)?|\.\d+", text := str(value)):
+            self.fail(f"{value} is no time: give seconds, such as 90.5, or a clock, such as 20:00")
+        return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
+
+
+TIME = _Time()
+part_options = stacked(
+    click.option("--start", type=TIME, default="0", help="Where to begin: seconds, or as 20:00."),
+    click.option("--seconds", type=TIME, help="How much to take.  [default: all that follows]"),
+)
 
 
 def typed_command() -> list[str]:

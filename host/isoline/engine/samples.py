@@ -39,7 +39,7 @@ def last_known(values: Iterable[float | None]) -> float | None:
 
 
 def _microvolts(millivolts: Floats) -> Microvolts:
-    bounded = np.clip(np.nan_to_num(millivolts), -_LARGEST_MV, _LARGEST_MV)
+    bounded = np.clip(np.nan_to_num(millivolts, posinf=0, neginf=0), -_LARGEST_MV, _LARGEST_MV)
     return np.rint(bounded * 1000).astype(np.int32)
 
 
@@ -55,7 +55,7 @@ class Samples:
     def from_millivolts(
         cls, signal: ArrayLike, reference: ArrayLike | None = None, flags: ArrayLike | None = None
     ) -> Self:
-        """A NaN in either channel makes that sample a gap."""
+        """A NaN or an infinity in either channel makes that sample a gap."""
         primary = np.asarray(signal, dtype=np.float64)
         if primary.ndim != 1:
             raise InputError(f"the signal has shape {primary.shape}: pass one lead at a time")
@@ -67,7 +67,7 @@ class Samples:
                     f"the signal has shape {primary.shape} and its {name} {values.shape}: "
                     "they must be equal"
                 )
-        marks[np.isnan(primary) | np.isnan(other)] |= GAP
+        marks[~(np.isfinite(primary) & np.isfinite(other))] |= GAP
         return cls(_microvolts(primary), _microvolts(other), marks)
 
     @classmethod

@@ -19,7 +19,7 @@ from isoline.engine.samples import (
     unjudged,
 )
 from isoline.errors import InputError
-from isoline_firmware.block import GAP, SETTLING
+from isoline_firmware.block import BAD, GAP, SETTLING
 from isoline_firmware.settings import Settings
 
 Changes = Sequence[tuple[int, Settings]]  # a new chain takes the samples from each index on
@@ -33,7 +33,7 @@ class Cleaned:
 
     `beats` index the stream, and may lie ahead of these samples: they are found sooner.
     `heart_rate` (bpm) is that at the end, and `mains_hz` the last found; either may be None.
-    `quality` has a Quality for each sample.
+    `quality` has a Quality for each sample. `warnings` are of faults first seen in this piece.
     """
 
     start: int
@@ -44,9 +44,12 @@ class Cleaned:
     heart_rate: float | None = None
     mains_hz: float | None = None
     quality: Flags = field(default_factory=unjudged)
+    reference_mv: Floats | None = None
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def join(cls, parts: Sequence["Cleaned"]) -> Self:
+        references = [part.reference_mv for part in parts if part.reference_mv is not None]
         return cls(
             parts[0].start,
             np.concatenate([part.raw_mv for part in parts]),
@@ -56,6 +59,8 @@ class Cleaned:
             parts[-1].heart_rate,
             last_known(part.mains_hz for part in parts),
             np.concatenate([part.quality for part in parts]),
+            np.concatenate(references) if len(references) == len(parts) else None,
+            tuple(warning for part in parts for warning in part.warnings),
         )
 
     def __len__(self) -> int:
@@ -77,14 +82,16 @@ class Cleaned:
             flags=self.flags[rows],
             beats=self.beats[(self.beats >= start) & (self.beats < end)],
             quality=self.quality[rows],
+            reference_mv=None if self.reference_mv is None else self.reference_mv[rows],
         )
 
 
 class Aligner:
     """Pairs a chain's late output with the input it came from. `start` is its first index."""
 
-    def __init__(self, delay: int, start: int = 0) -> None:
+    def __init__(self, delay: int, start: int = 0, has_reference: bool = False) -> None:
         self.delay = delay
+        self._has_reference = has_reference
         self._start = start
         self._recent = Samples.join([])  # the last delay + 1 inputs
         self._received = 0
@@ -122,7 +129,7 @@ class Aligner:
         priming = max(0, self.delay - self._received)
         flags = filtered.flags[priming:].copy()
         waiting = self._recent[len(self._recent) - (self._received - done) :]
-        raw_mv = Samples.join([waiting, samples]).primary[: len(flags)] / 1000
+        raw_mv, reference_mv = Samples.join([waiting, samples])[: len(flags)].millivolts()
         clean_mv = filtered.clean[priming:] / 1000
         gaps = (flags & GAP) != 0
         raw_mv[gaps] = clean_mv[gaps] = np.nan
@@ -132,9 +139,10 @@ class Aligner:
             clean_mv,
             flags,
             self._start + filtered.beats,
-            self._last.heart_rate,
+            None if BAD in self._last.quality[-1:] else self._last.heart_rate,
             self._last.mains_hz or self._last.mains_found_hz,
             filtered.quality[priming:],
+            reference_mv if self._has_reference else None,
         )
 
 
@@ -195,7 +203,7 @@ class Cleaner:
             engine = Twin(settings)
         self.settings = settings
         self._engine = engine
-        self._aligner = Aligner(engine.delay, start)
+        self._aligner = Aligner(engine.delay, start, settings.reference)
 
     def _filter(self, samples: Samples) -> Cleaned:
         return self._aligner.push(samples, self._engine.process(samples))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from isoline.engine.samples import Engine, Floats, Samples
 from isoline.engine.stream import Changes, Cleaned, Cleaner
+from isoline.engine.watch import watched
 from isoline.errors import InputError
 from isoline.formats.opening import check_rate
 from isoline.formats.recording import Recording
@@ -56,6 +57,7 @@ def clean_array(
     recording = Recording("signal", [], "signal", fs, Trace.of(primary, fs), noise)
     settings = ChainOptions(**options).at(recording.fs, recording.has_reference)
     pieces = through_chain(recording, settings, engine=engine_for(settings) if engine_for else None)
+    pieces = watched(pieces, settings, (), recording.length)
     return Cleaned.join(list(at_file_rate(recording, pieces)))
 
 
@@ -98,7 +100,9 @@ class _Restorer:
         return self._pair(self._resampler.push(piece.clean_mv), piece)
 
     def finish(self, last: Cleaned) -> Cleaned:
-        return self._pair(self._resampler.finish(), replace(last, beats=last.beats[:0]))
+        return self._pair(
+            self._resampler.finish(), replace(last, beats=last.beats[:0], warnings=())
+        )
 
     def _pair(self, clean_mv: Floats, piece: Cleaned) -> Cleaned:
         start, count = self._start, min(len(clean_mv), self._length - self._start)
@@ -116,4 +120,6 @@ class _Restorer:
         self._start += count
         beats = np.minimum((piece.beats * down + up // 2) // up, self._length - 1)
         status = (piece.heart_rate, piece.mains_hz)
-        return Cleaned(start, raw_mv, clean_mv, flags, beats, *status, quality)
+        return Cleaned(
+            start, raw_mv, clean_mv, flags, beats, *status, quality, None, piece.warnings
+        )

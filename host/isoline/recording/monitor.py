@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isoline.engine.samples import Floats, Samples
+from isoline.engine.watch import Watch
 from isoline.link.live import Update
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
+from isoline_firmware.settings import Settings
 
 _WINDOW_S = 2
 _CLIPPED_SHARE = 0.01
@@ -42,10 +44,21 @@ class Monitor:
         self._size = round(_WINDOW_S * self.fs)
         self._recent = Samples.join([])
         self._settling = True
+        self._watch = Watch()
         self._advised: set[str] = set()
 
-    def add(self, update: Update) -> str | None:
-        """Take an update; return advice the first time that each bad state is seen."""
+    @property
+    def warnings(self) -> list[str]:
+        """One for each symptom seen so far."""
+        return self._watch.warnings
+
+    def add(self, update: Update, settings: Settings | None = None) -> str | None:
+        """Take an update; return advice the first time that each bad state is seen.
+
+        With the chain's `settings`, it looks for symptoms too.
+        """
+        if settings:
+            self._watch.add(update.cleaned, settings)
         self._recent = Samples.join([self._recent, update.raw])[-self._size :]
         self.heart_rate = update.cleaned.heart_rate
         if len(update.cleaned):
