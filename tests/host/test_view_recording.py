@@ -29,13 +29,17 @@ def record(board, seconds):
 
 
 def test_a_recording_opens_in_the_view_as_it_was_cleaned(board):
+    first = board.settings
     record(board, 1.5)
+    board.configure("baseline", "off")
+    record(board, 3)
     board.record(False)
     wait_for(lambda: board.tape.describe()["note"].startswith("Saved"))
     header = board.tape.saved[-1]
     with open_file(header, {}, {}) as source:
         wait_for(lambda: source.state == "ready")
-    assert source.settings == board.settings
+    assert source.settings == first
+    assert [settings for _, settings in source.cleaning.changes] == [board.settings]
     saved = wfdb.rdrecord(str(header.with_suffix(""))).p_signal[:, :2].T
     np.testing.assert_allclose(source.history.read(0, saved.shape[1]).low, saved, atol=1e-5)
 

@@ -7,13 +7,12 @@ from typing import Any, Self
 
 from isoline.errors import BoardError, InputError, IsolineError
 from isoline.link.board import Board
-from isoline.link.live import Update, chain_options
+from isoline.link.live import Update
 from isoline.recording.lsl import Outlet
 from isoline.recording.monitor import ADVICE, Monitor
 from isoline.view.history import History
 from isoline.view.source import Source
 from isoline.view.tape import Tape
-from isoline_firmware.settings import Settings
 
 HISTORY_S = 3600
 _RETRY_S = 0.5
@@ -107,7 +106,7 @@ class BoardSource(Source):
             self.history.append_gap(round(away_s * self.settings.rate))
             return
 
-    def _apply(self, settings: Settings) -> None:
-        self.stream.reconfigure(**chain_options(settings))
+    def _apply(self, options: dict[str, str]) -> None:
+        self.stream.reconfigure(**options)
         self.settings = self.stream.settings
-        self._options.update(chain_options(settings))
+        self._options.update(options)

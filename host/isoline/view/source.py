@@ -59,7 +59,7 @@ class Source(ABC):
     def configure(self, option: str, value: str) -> None:
         def attempt() -> None:
             try:
-                self._apply(self.settings.replace(**{option: value}))
+                self._apply({option: value})
                 self._refusal = ""
             except REFUSALS as error:
                 self._refusal = str(error)
@@ -107,5 +107,5 @@ class Source(ABC):
         """Fill the history and serve requests until `_closing` is set."""
 
     @abstractmethod
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, options: dict[str, str]) -> None:
         """Change the chain, or raise one of REFUSALS and leave it as it was."""
