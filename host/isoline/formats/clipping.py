@@ -69,9 +69,6 @@ class _Rail:
         padded = np.pad(values, reach, constant_values=-math.inf)
         beside = np.fmax(padded[starts], padded[stops + 2 * reach - 1])
         kept = (self._highest - beside > fall) & (lengths >= _SHORTEST) & (lengths < len(values))
-        return lengths[kept & (not self._is_made_up_baseline(lengths, len(values)))]
-
-    def _is_made_up_baseline(self, lengths: Indices, count: int) -> bool:
-        """A synthetic signal rests at 0 between its pulses."""
-        rests = abs(self._highest) < _MOST_WOBBLE_UV and lengths.sum() > count / 2
-        return bool(rests and lengths.max() < _LONGEST_PAUSE_S * self._fs)
+        # A made-up signal rests on one level between its pulses, and leaves it smoothly or from 0.
+        rests = lengths.sum() > len(values) / 2 and lengths.max() < _LONGEST_PAUSE_S * self._fs
+        return lengths[:0] if rests and (wobble or self._highest == 0) else lengths[kept]

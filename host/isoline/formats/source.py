@@ -39,9 +39,7 @@ class Channel:
 def encoding_of(content: bytes) -> str:
     found = charset_normalizer.from_bytes(content, threshold=9, cp_isolation=_ENCODINGS)
     # Valid UTF-8 is never chance, however odd its mix of alphabets looks.
-    best = max(
-        found, key=lambda each: each.encoding == "utf_8" and b"\0" not in content, default=None
-    )
+    best = max(found, key=lambda it: it.encoding == "utf_8" and it.multi_byte_usage, default=None)
     return best.encoding if best else "cp1252"
 
 

@@ -193,3 +193,31 @@ def test_a_rate_out_of_range_is_resampled_without_delay_ripple_or_aliases(fs):
     assert np.array_equal(np.isnan(loaded), (new_times >= 3) & (new_times < 4))
     away = np.abs(new_times[:, None] - [0, 3.5, 8]).min(axis=1) > 0.8
     assert_allclose(loaded[away], wave(new_times)[away], atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "warned"),
+    [
+        ("a.rec", bytes, False),
+        ("a.edf", lambda content: content[:236] + b"4       " + content[244:], True),
+        ("a.edf", lambda content: content[:236] + b"-1      " + content[244:], False),
+        ("a.edf", lambda content: content + bytes(5000), False),
+        ("a", lambda content: content[:512].replace(b" ", b"\0") + content[512:], False),
+        ("a.edf", lambda content: content.replace(b"5.5", b"5,5", 2), False),
+    ],
+)
+def test_edf_as_recorders_leave_it(name, spoil, warned, lead):
+    write_edf("whole.edf", {"ECG": (360, "mV", 5.5, lead)}, pyedflib.FILETYPE_EDF)
+    Path(name).write_bytes(spoil(Path("whole.edf").read_bytes()))
+    recording = open_recording(name)
+    assert_allclose(recording.signal.whole(), lead, atol=2e-4)
+    assert ("its header declares" in recording.notes[-1]) == warned
+
+
+@pytest.mark.parametrize("empty", ["~", "b"])
+def test_a_huge_empty_segment_is_refused(empty, lead):
+    write_wfdb("a", np.rint(lead * 200))
+    Path("b.hea").write_text(f"b 1 360 {10**12}\n~ 0 200/mV 16 0 0 0 0 II\n")
+    Path("rec.hea").write_text(f"rec/2 1 360 {10**12 + 3600}\na 3600\n{empty} {10**12}\n")
+    with pytest.raises(InputError, match=r"gaps of 1,000,000,000,000 .* limit is 4,000,000"):
+        open_recording("rec")

@@ -115,3 +115,42 @@ def test_a_given_rate_wins_and_a_conflict_is_announced():
     recording = opened(kept / 250, kept, fs=500)
     assert recording.fs == 500
     assert "gives 250 Hz" in recording.notes[-1]
+
+
+@pytest.mark.parametrize(("fs", "size"), [(130, 73), (200, 5), (256, 16), (500, 250), (2000, 2000)])
+@pytest.mark.parametrize("jitter", [0, 0.08])
+@pytest.mark.parametrize("repeated", [True, False])
+def test_one_stamp_for_each_packet(fs, size, jitter, repeated):
+    count = max(30, 3000 // size)
+    late = np.random.default_rng(size).uniform(0, jitter * size / fs, count)
+    stamps = np.repeat(np.round(50 + np.arange(count) * size / fs + late, 4), size).astype(object)
+    if not repeated:
+        stamps[np.arange(count * size) % size > 0] = ""
+    kept = np.delete(np.arange(count * size).reshape(-1, size), [7, 20, 21], axis=0).ravel()
+    recording = opened(stamps, kept)
+    assert recording.file_fs == pytest.approx(fs, rel=0.002 if jitter else 0)
+    assert_placed(recording, kept)
+
+
+@pytest.mark.parametrize("cycle", [256, 10**9])
+def test_a_counter_places_a_loss_that_bursts_hide(cycle):
+    index = np.arange(5000)
+    stamps = [f"{(n // 30 + 1) * 30 / 400:.3f},{n % cycle}" for n in index]
+    kept = np.delete(index, [*range(1000, 1007), *range(3003, 3303)])
+    recording = opened(stamps, kept, "time_s,counter")
+    assert recording.fs == pytest.approx(400, rel=0.002)
+    assert np.isnan(recording.load()[0]).sum() == pytest.approx(307, abs=1)
+    assert_array_equal(
+        np.flatnonzero(np.isnan(recording.load()[0]))[:8], [*range(1000, 1007), 3003]
+    )
+
+
+def test_a_counter_of_packets_shows_lost_packets():
+    kept = np.delete(np.arange(4000), range(2000, 2040))
+    assert_placed(opened(np.arange(4000) // 20 % 16, kept, "packet", fs=250), kept)
+
+
+def test_a_counter_that_starts_again_with_each_packet_shows_no_loss():
+    counts = np.concatenate([np.arange(size) for size in np.arange(60) * 7 % 11 + 30])
+    kept = np.arange(len(counts))
+    assert_placed(opened(counts, kept, "index", fs=250), kept)

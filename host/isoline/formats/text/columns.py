@@ -102,7 +102,7 @@ def _describe(preamble: Preamble, at: int, cells: Sequence[str]) -> Column:
     if unit in ("V", "mV", "µV", "nV") or (is_named_ecg(name) and not named(_TIME_NAME)):
         return signal
     if named(_BEAT_NAME) or (named(_RATE_NAME) and (is_idle or 20 < np.median(known) < 250)):
-        return replace(signal, role=Role.BEATS, is_named=named(_RATE_NAME))
+        return replace(signal, role=Role.BEATS, is_named=named(_RATE_NAME) and not is_idle)
     # A counter that is called one may count packets.
     wraps_at = _counter_cycle(known[changes(known)] if named(_COUNTER_NAME) else known)
     # "s" and "t" also name signals, so the values have to agree.

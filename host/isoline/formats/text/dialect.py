@@ -22,11 +22,12 @@ Row = list[str]
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|%|//)+\s*")
 _WORD = re.compile(r"[^\W\d_]{3}")
+_LAST_COMMA = re.compile(r",$")
 _QUOTED = re.compile(r'"[^"]*"')
 _ARROW = re.compile(r"(?<=\d) ?-> ?")  # the Arduino IDE's, after its time stamp
 _LABEL = re.compile(r"(?<![^\s,;>])>?([^\W\d][\w()\[\]]{0,30}) ?[:=] *(?=[-+.\d!]|nan)")
 _UNIT_SUFFIX = re.compile(r"(?<=\d) ?([muµμ]?V)\b")
-_WRAPPED = re.compile(r'^(?:\(([^,]*,.*)\)|\[([^,]*,.*)\],?|"([^";\t,]*[;\t,][^"]*)")$')
+_WRAPPED = re.compile(r'^(?:\(([^,]*,.*)\)|\[([^,]*,.*)\],?|"([^";\t,>]*[;\t,>][^"]*)")$')
 _SPACED_STAMP = re.compile(
     r"(?<=\d[-./]\d\d) (?=\d\d?:\d)|(?<=[./]\d{4}) (?=\d\d?:\d)|(?<=\d) (?=\d\d/\d\d/\d{4}\])"
     r"|(?<=\d) (?=[AP]M\b)"
@@ -95,6 +96,8 @@ def find_dialect(head: Sequence[str]) -> Dialect:
 
     if usually(_WRAPPED.match) and not usually(is_number, 0.9):
         dialect.rewrites.append((_WRAPPED, r"\1\2\3"))
+    if usually(_LAST_COMMA.search, 0.99):
+        dialect.rewrites.append((_LAST_COMMA, ""))
     labels, count = Counter(tuple(_LABEL.findall(line)) for line in rows).most_common(1)[0]
     if labels and count > max(1, 0.6 * len(rows)):
         dialect.labels = labels
@@ -109,7 +112,7 @@ def find_dialect(head: Sequence[str]) -> Dialect:
     dialect.delimiter = _delimiter(bare)
     in_doubt = all(map(_COMMA_NUMBER.fullmatch, bare[len(bare) // 8 : -1]))
     if dialect.delimiter == "," and in_doubt and not usually(_QUOTED.search):
-        _settle_comma(dialect, bare, head)
+        _settle_comma(dialect, bare, dialect.rewrite(head))
     if dialect.delimiter is None and usually(_SPACED_STAMP.search):
         dialect.rewrites.append((_SPACED_STAMP, "\xb7"))
     if usually(lambda line: "->" in line and is_stamp(line.partition("->")[0])):
@@ -139,7 +142,7 @@ def _settle_comma(dialect: Dialect, rows: Sequence[str], head: Sequence[str]) ->
         return  # a time or a counter, then a value
     if any(re.match(r"[-+]?0\d", first) for first, _ in pairs):
         return
-    start = next((n for n, line in enumerate(head) if is_number(line) or is_gap(line or "x")), 0)
+    start = next((n for n, x in enumerate(head) if is_number(x) or is_gap(x.strip() or "x")), 0)
     above = [uncommented(line).strip(PADDING) for line in head[:start]]
     title = next((line for line in reversed(above) if line), "")
     named_pair = bool(above) and _QUOTED.sub("", head[start - 1]).count(",") == 1

@@ -16,6 +16,7 @@ from isoline.formats.text.lines import batches
 from isoline.formats.text.preamble import Preamble, read_preamble
 
 _HEAD_LINES = 1400
+_SPLIT_RATE = re.compile(r'[,;\t] ?"?\d+"?[,;\t] ?"?\d+ Hertz')  # as in Messrate;512;734 Hertz
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ def find_layout(path: Path) -> Layout:
     start = _first_row(head, rows, fitting)
     table = [rows[at] for at in fitting if at >= start]
     preamble = read_preamble(head[:start], table, dialect, len(shape))
+    if len(shape) > 1 and any(map(_SPLIT_RATE.search, head[:start])):
+        raise InputError(f"{path}: its decimal commas have become separators; export it again")
     if fitting[0] < start - 1 and not any(preamble.names.values()):
         dialect.doubt = f"lines 1 to {start} are taken as titles, though some hold numbers"
     slower = [len(each) for each, count in shapes.items() if count > 4 + len(table) / 50]

@@ -17,7 +17,7 @@ _PLAIN = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}  # from ful
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013", "--", "\ufeff\x00\x1a")
 _WIDE_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 _ITEM = r"(?:[-+.\deE]++|nan|null)"
-_LIST = re.compile(rf'(?:"?\[|") ?({_ITEM}(?:(?:[,;] ?| ){_ITEM}){{4,}}+) ?(?:\]"?|")')
+_LIST = re.compile(rf'(?<![^,;\t|\n])(?:"?\[|") ?({_ITEM}(?:[,; ] ?{_ITEM}){{4,}}+) ?(?:\]"?|")')
 _WORDS = re.compile(r'$|.*(?:[^\W\deE]|")')
 _MOST_CELLS = 64  # beside a list, or in a whole row that is quoted
 
@@ -38,14 +38,13 @@ def batches(path: Path) -> Iterator[Batch]:
         number = 1
         while text := file.read(_BATCH) + file.readline(_LONGEST_LIST):
             text = text.translate(_PLAIN | _PLAIN_SIGNS)
-            lines = (text if text.isascii() else _WIDE_SPACE.sub("", text)).split("\n")
-            lines = _with_whole_cells(lines) if '"' in text else lines
+            text = text if text.isascii() else _WIDE_SPACE.sub("", text).replace("\xa0", " ")
+            lines = _with_whole_cells(text.split("\n")) if '"' in text else text.split("\n")
             numbers: Sequence[int] = range(number, number + len(lines))
             number, is_cut = numbers[-1], lines[-1] != "" and _rows(lines[-1]) == lines[-1:]
-            if _LIST.search(text):
-                listed = [
-                    (numbers[at], row) for at, line in enumerate(lines) for row in _rows(line)
-                ]
+            # A short list among many lines is a setting.
+            if ("[" in text or '"' in text) and sum(map(len, _LIST.findall(text))) > len(text) / 8:
+                listed = [(numbers[at], row) for at, it in enumerate(lines) for row in _rows(it)]
                 numbers, lines = [n for n, _ in listed], [row for _, row in listed]
             if len(longest := max(lines, key=len)) > MAX_LINE:
                 raise InputError(
@@ -72,8 +71,9 @@ def _rows(line: str) -> list[str]:
     """A row for each sample that a line's cells list. Its other cells stay on the first."""
     parts = _LIST.split(line)
     others, lists = parts[::2], [re.split("[,; ]+", part) for part in parts[1::2]]
-    blanks = [re.sub(r'"[^"]*"|[^,;\t|]', "", other) for other in others]
-    is_a_row = not "".join(blanks) and sum(map(len, lists)) <= _MOST_CELLS
+    mark = "".join(others[1:])[:1].strip(" ") or others[0][-1:]
+    blanks = [mark * re.sub('"[^"]*"', "", other).count(mark) for other in others]
+    is_a_row = not mark and sum(map(len, lists)) <= _MOST_CELLS
     if not lists or is_a_row or len("".join(blanks)) > _MOST_CELLS:
         return [line]
     return [

@@ -61,7 +61,7 @@ def read_preamble(lines: Sequence[str], table: list[Row], dialect: Dialect, widt
         first = width - len(items)  # times and counters come before the channels
         if key.startswith("col") and not first:
             names = items
-        elif _UNIT_KEY.match(key) or all(map(_is_unit, items)):
+        elif _UNIT_KEY.match(key) or _are_units(items):
             units = [""] * first + items
         else:
             labels |= {at: f"{labels.get(at, '')} {x}".strip() for at, x in enumerate(items, first)}
@@ -77,12 +77,12 @@ def _header(lines: list[str], rows: list[Row], dialect: Dialect, width: int) -> 
     # The nearest line is tried first, and a commented one only if no plain one will do.
     for at in sorted(others, key=lambda at: (is_comment(lines[at]), -at)):
         cells = _names_in(others[at], rows[at], dialect, width)
-        if not cells or cells[0].endswith(("=", ":")) or _UNIT_KEY.match(cells[0]):
+        if not cells or re.search(r"[=:]$|^\{", cells[0]) or _UNIT_KEY.match(cells[0]):
             continue
         if _rate([" ".join(cells)]) or (len(cells) > width and at < len(lines) - 1 and not units):
             continue  # a setting and its value, above a narrower table
-        del others[at]
-        if units or not all(map(_is_unit, cells)):
+        others[at] = "\t".join(rows[at][len(cells) :] if dialect.delimiter else ())
+        if units or not _are_units(cells):
             return cells, units, list(others.values())
         units = cells
     return units, units, list(others.values())
@@ -105,15 +105,19 @@ def _names_in(line: str, cells: Row, dialect: Dialect, width: int) -> Row:
     return [] if len(cells) < width or is_title or has_values else cells
 
 
-def _is_unit(cell: str) -> bool:
-    return bool(_OTHER_UNIT.fullmatch(cell.lower()) or unit_named(cell) or seconds_per(cell))
+def _are_units(cells: Row) -> bool:
+    known = [
+        _OTHER_UNIT.fullmatch(x.lower()) or unit_named(x) or seconds_per(x) for x in cells if x
+    ]
+    return sum(map(bool, known)) > 0.7 * len(known) - (len(known) > 3)
 
 
 def _lists(lines: Sequence[str], width: int) -> Iterator[tuple[str, Row]]:
     """Whatever says one thing of each channel, and under which key."""
     found, numbered = [], dict[str, str]()
     for at, line in enumerate(lines):
-        cells = [cell.strip(PADDING) for cell in re.split(r"[,;|\t:=]+", line.strip(",;\t "))]
+        marks = "\t" if "\t" in line else "[,;|:=]+"
+        cells = [cell.strip(PADDING) for cell in re.split(marks, line.rstrip(",;\t "))]
         if in_json := re.findall(r'"(\w+)"\s*:\s*\[([^\[\]]*)\]', line):
             found += [(key, re.findall('"([^"]*)"', items)) for key, items in in_json]
         elif count := re.fullmatch(r"(\d{1,3}) channels?\W*", line):  # then a name and a unit each
@@ -158,7 +162,7 @@ def _rate(lines: Sequence[str]) -> float | None:
             size, unit = float((step[1] or step[3]).replace(",", ".")), step[2] or step[4] or ""
             if size and (seconds := seconds_per(unit) or size <= _LONGEST_UNNAMED_STEP_S):
                 return round(1 / (size * seconds), 3)
-        line = re.sub(r"(?i)^freq\w*=(\d+)$", r"\1 Hz", line)
+        line = re.sub(r"(?i)^freq\w*=([\d.]+)$", r"\1 Hz", line)
         bare = None if _OTHER_RATE.search(line) else _ANY_RATE.search(line)
         if bare and (hertz := _hertz(bare[1], bare[2])) >= _LOWEST_UNNAMED_RATE:
             return hertz

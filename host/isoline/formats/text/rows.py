@@ -143,4 +143,4 @@ def _is_cut_off(rows: np.ndarray, width: int) -> bool:
     tails = {len(cell.lstrip("0123456789")) for cell in cells}
     if tails == {0}:  # whole numbers: a count of three digits or more does not suddenly lose one
         return len(last) < min(map(len, cells)) >= 3
-    return len(tails) == 1 and len(last.lstrip("0123456789")) < tails.pop()
+    return len(tails) == 1 < len(cells) - 3 and len(last.lstrip("0123456789")) < tails.pop()

@@ -28,7 +28,7 @@ from isoline.formats.text.timing import StampError, Timing, changes, fit_timing
 _TIME_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNSTATED_RATES = (50, 50_000)  # a thousandfold, so that exactly one unit of time fits
 _FASTEST_HEART_HZ = 5
-_EXG_COLUMN = re.compile(r"EXG Channel \d+")  # OpenBCI's, which are in µV and do not say so
+_EXG_COLUMN = re.compile(r"(?i)EXG.Channel.\d+")  # OpenBCI's, which are in µV unsaid
 
 
 class TextSource(Source):
@@ -41,12 +41,10 @@ class TextSource(Source):
             self.warn(self._layout.dialect.doubt)
 
     def _channel(self, at: int, column: Column) -> Channel:
-        unit, label = (
-            column.unit or self._layout.preamble.unit,
-            self._layout.preamble.labels.get(at),
-        )
+        unit = column.unit or self._layout.preamble.unit
+        label = self._layout.preamble.labels.get(at, "")
         unit = unit or ("µV" if _EXG_COLUMN.fullmatch(column.name) else None)
-        return Channel(column.name, unit, column.role is Role.SIGNAL, column.is_idle, label or "")
+        return Channel(column.name, unit, column.role is Role.SIGNAL, column.is_idle, label)
 
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
         clocks = self._clocks(indices)
@@ -54,7 +52,7 @@ class TextSource(Source):
         reader.read()
         spools, self._markers = reader.spools, reader.markers
         rate = fs or self._layout.preamble.fs
-        for at, column in enumerate(map(self._layout.columns.__getitem__, clocks), len(indices)):
+        for at, column in enumerate([self._layout.columns[n] for n in clocks], len(indices)):
             try:
                 if column.role is Role.COUNTER:
                     jumps = _counter_jumps(spools[at], column.wraps_at)
@@ -146,7 +144,6 @@ def _counter_jumps(counts: Spool, wraps_at: int) -> dict[int, int]:
         steps = np.diff(np.clip(counts.read(start, stop + 1), -(2.0**60), 2.0**60))
         if wraps_at and not restarts:
             steps %= wraps_at
-        jumps |= {
-            start + 1 + int(at): size * (int(steps[at]) - 1) for at in np.flatnonzero(steps >= 2)
-        }
+        for at in np.flatnonzero(steps >= 2).tolist():
+            jumps[start + 1 + at] = size * (int(steps[at]) - 1)
     return jumps
