@@ -17,7 +17,7 @@ FOUND = 0.5  # a likeness from which there is a heartbeat
 
 _RATE = 200  # Hz, at which shapes are judged
 _WINDOW_S, _SHORTEST_S = 10, 4
-_WINDOWS = 36  # from the start of the signal
+_WINDOWS, _FIRST_WINDOWS = 36, 3  # the first few settle it if all have a heartbeat
 _QRS_BAND = (4, 9, 28, 42)  # Hz: the corners of a trapezium
 _WAVE_BAND = (0.2, 0.7, 28, 42)
 _HALF_BEAT = 24  # samples: 0.12 s
@@ -32,9 +32,12 @@ def heartbeat_likeness(trace: Trace, fs: float) -> float | None:
     if not 2 * _QRS_BAND[-1] <= fs <= 1e6:
         return None
     known = (piece[np.isfinite(piece)] for piece in trace.pieces())
-    windows = islice(regroup(known, round(_WINDOW_S * fs)), _WINDOWS)
-    scores = [_likeness(window, fs) for window in windows if len(window) >= _SHORTEST_S * fs]
-    return float(np.quantile(scores, 0.75, method="higher")) if scores else None
+    windows = regroup(known, round(_WINDOW_S * fs))
+    scores = (_likeness(each, fs) for each in windows if len(each) >= _SHORTEST_S * fs)
+    seen = list(islice(scores, _FIRST_WINDOWS))
+    if seen and min(seen) < FOUND:
+        seen += islice(scores, _WINDOWS - _FIRST_WINDOWS)
+    return float(np.quantile(seen, 0.75, method="higher")) if seen else None
 
 
 def _likeness(values: Floats, fs: float) -> float:

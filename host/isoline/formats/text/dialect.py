@@ -22,7 +22,7 @@ Row = list[str]
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|%|//)+\s*")
 _WORD = re.compile(r"[^\W\d_]{3}")
-_LAST_COMMA = re.compile(r",$")
+_COMMA_AT_END = re.compile(r"-?\d+,\d+,")
 _QUOTED = re.compile(r'"[^"]*"')
 _ARROW = re.compile(r"(?<=\d) ?-> ?")  # the Arduino IDE's, after its time stamp
 _LABEL = re.compile(r"(?<![^\s,;>])>?([^\W\d][\w()\[\]]{0,30}) ?[:=] *(?=[-+.\d!]|nan)")
@@ -96,8 +96,8 @@ def find_dialect(head: Sequence[str]) -> Dialect:
 
     if usually(_WRAPPED.match) and not usually(is_number, 0.9):
         dialect.rewrites.append((_WRAPPED, r"\1\2\3"))
-    if usually(_LAST_COMMA.search, 0.99):
-        dialect.rewrites.append((_LAST_COMMA, ""))
+    if usually(_COMMA_AT_END.fullmatch, 0.3):
+        dialect.rewrites.append((re.compile(",$"), ""))
     labels, count = Counter(tuple(_LABEL.findall(line)) for line in rows).most_common(1)[0]
     if labels and count > max(1, 0.6 * len(rows)):
         dialect.labels = labels
