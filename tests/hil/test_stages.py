@@ -7,32 +7,44 @@ from isoline.engine.samples import Samples
 from isoline.engine.twin import Twin
 from isoline.signals import noise
 from isoline_firmware.settings import Settings
+from support.heap import assert_streams_without_allocating
 from support.stages import assert_same, each_stage, eventful, settings_for
 
 HEAP_LIMIT = 64 * 1024
+LEARNED_BYTES = 40 * 1024
 DELAY_LINE_BYTES_PER_HZ = 7
 
 
+def seconds_for(stage, port_name):
+    """The emulated Pico is slow. What it adds to the virtual board, which runs the same machine
+    code for longer, is MicroPython's runtime: enough for the stage to get to work will do."""
+    if port_name != "pico-emu":
+        return 30
+    return 10 if stage.follows_beats or stage.option == "detector" else 3
+
+
 @each_stage(lambda stage: stage.on_board)
-def test_thirty_seconds_match_the_twin_and_allocate_nothing(board, stage, ecg):
+def test_each_stage_matches_the_twin_and_allocates_nothing(board, port_name, stage, ecg):
     settings = settings_for(stage)
-    samples = eventful(stage, ecg[: 30 * 360])
+    samples = eventful(stage, ecg[: seconds_for(stage, port_name) * 360])
     returned = board.configure(settings).process(samples)
-    status = board.status()
     assert_same(returned, Twin(settings).process(samples))
-    assert status["allocated"] == 0
-    assert status["heap"] <= HEAP_LIMIT
+    if board.info["micropython"]:
+        learned = stage.choice == "learned"
+        assert_streams_without_allocating(board, HEAP_LIMIT + learned * LEARNED_BYTES)
 
 
 @pytest.mark.parametrize("fs", [125, 360.103, 1000])
 def test_the_default_chain_matches_the_twin_and_fits(board, ecg, fs):
-    signal = ecg[:2500]
+    signal = ecg[: round(2.5 * fs) + 300]
     white = noise.white(signal, 10, seed=2)
     samples = Samples.from_millivolts(signal + white + noise.hum(len(signal), fs, 50), white)
     settings = Settings(fs, reference=True, delay=3)
     assert_same(board.configure(settings).process(samples), Twin(settings).process(samples))
-    # The limit is for 360 Hz. Above that, the delay lines grow in proportion to the rate.
-    assert board.status()["heap"] <= HEAP_LIMIT + DELAY_LINE_BYTES_PER_HZ * max(0, round(fs) - 360)
+    if board.info["micropython"]:
+        # The limit is for 360 Hz. Above that, the delay lines grow in proportion to the rate.
+        longer = DELAY_LINE_BYTES_PER_HZ * max(0, round(fs) - 360)
+        assert_streams_without_allocating(board, HEAP_LIMIT + longer)
 
 
 def test_long_delay_lines_find_room_after_other_chains(board, ecg):

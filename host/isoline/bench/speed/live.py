@@ -80,7 +80,9 @@ def measure_run(board: Board, rate: float, reference: bool, seconds: float) -> R
     )
 
 
-def measure_stall(board: Board, rate: float = 360) -> Stall:
+def measure_stall(
+    board: Board, rate: float = 360, wait: Callable[[float], None] = time.sleep
+) -> Stall:
     """Stop reading for longer than the board can buffer, and see where the samples resume."""
     stall_s = 0.0
     while True:
@@ -92,7 +94,7 @@ def measure_stall(board: Board, rate: float = 360) -> Stall:
                 updates.append(update)
                 kept = 0 if (update.raw.flags & GAP).any() else kept + len(update.raw)
                 if update.start <= WINDOW_S * fs < live.received and len(update.raw):
-                    time.sleep(stall_s)
+                    wait(stall_s)
                     kept = 0
                 if kept > live.buffer:
                     live.stop()

@@ -31,6 +31,13 @@ _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 @scene_option
 @click.option("--unpaced", is_flag=True, help="Let board time run ahead of the wall clock.")
+@click.option(
+    "--erase-ms",
+    type=click.IntRange(0, 2000),
+    default=45,
+    show_default=True,
+    help="How long erasing 4 kB of flash stalls the processor. A real chip's worst is 400.",
+)
 @click.option("--prepare", "only_prepare", is_flag=True, help="Set everything up, and exit.")
 @line_options
 def command(
@@ -40,6 +47,7 @@ def command(
     adc: Path | None,
     scene: str,
     unpaced: bool,
+    erase_ms: int,
     only_prepare: bool,
     use_socket: bool,
     child: bool,
@@ -47,6 +55,7 @@ def command(
     """Real MicroPython on an emulated RP2040. Needs node; the first run sets up the rest."""
     from isoline.emulation.endpoint import open_endpoint
     from isoline.emulation.pico.board import prepare, running_pico
+    from isoline.emulation.pico.machine import Timing
     from isoline.emulation.pico.voltages import patient_voltages, read_voltages
     from isoline.link.launch import exit_with_parent
 
@@ -58,7 +67,9 @@ def command(
         exit_with_parent()
     voltages = read_voltages(adc) if adc else patient_voltages(scene)
     endpoint = open_endpoint(use_socket)
-    with running_pico(endpoint, image, bare, storage, not unpaced, voltages, note) as machine:
+    with running_pico(
+        endpoint, image, bare, storage, not unpaced, voltages, note, Timing(erase_ms)
+    ) as machine:
         signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
         click.echo(endpoint.name)
         machine.wait()

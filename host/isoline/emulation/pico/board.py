@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from isoline.emulation.endpoint import Endpoint
 from isoline.emulation.pico import parts, storage
 from isoline.emulation.pico.image import default_image
-from isoline.emulation.pico.machine import Machine
+from isoline.emulation.pico.machine import USUAL, Machine, Timing
 from isoline.emulation.pico.voltages import Voltages, patient_voltages
 from isoline.errors import InputError
 
@@ -45,6 +45,7 @@ def running_pico(
     paced: bool = True,
     voltages: Voltages | None = None,
     note: parts.Note = print,
+    timing: Timing = USUAL,
 ) -> Iterator[Machine]:
     """`kept` is a file that holds the flash chip from run to run. The ADC defaults to a patient."""
     with ExitStack() as stack:
@@ -56,5 +57,7 @@ def running_pico(
         flash = kept or prepare(image, bare, note)
         with tempfile.TemporaryDirectory() as folder:
             adc = (voltages or patient_voltages()).save(Path(folder))
-            machine = stack.enter_context(Machine(endpoint, flash, bool(kept), paced, adc, note))
+            machine = stack.enter_context(
+                Machine(endpoint, flash, bool(kept), paced, adc, note, timing)
+            )
         yield machine

@@ -6,6 +6,7 @@ import os
 import subprocess
 import threading
 from contextlib import suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -16,6 +17,24 @@ from isoline.errors import BoardError
 _CHUNK = 4096
 _READ_WAIT_S = 0.1
 _FULL_LINE_WAIT_S = 0.01
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The flash chip's times are a W25Q16's usual ones; its slowest erase takes 400 ms.
+
+    `power_cut` counts erases and writes from 1: the power fails halfway through that one.
+    In `lockstep` the wall clock plays no part: board time passes only while a request is
+    unanswered, and in `Machine.run`.
+    """
+
+    erase_ms: float = 45
+    page_ms: float = 0.4
+    power_cut: int | None = None
+    lockstep: bool = False
+
+
+USUAL = Timing()
 
 
 class Machine:
@@ -35,6 +54,7 @@ class Machine:
         paced: bool = True,
         adc: dict[str, Any] | None = None,
         note: Note = lambda _: None,
+        timing: Timing = USUAL,
     ) -> None:
         node = find_node()
         options = {
@@ -44,6 +64,7 @@ class Machine:
             "keep": keep,
             "paced": paced,
             "adc": adc,
+            "timing": asdict(timing),
         }
         self._command = [node, str(SCRIPTS / "main.mjs"), json.dumps(options)]
         self._endpoint = endpoint
@@ -74,6 +95,10 @@ class Machine:
             pump.join()
         with suppress(OSError), self._node:
             pass
+
+    def run(self, seconds: float) -> None:
+        """In lockstep, have this much board time pass before the host is heard again."""
+        self._tell(run=seconds)
 
     def wait(self) -> NoReturn:
         """Block for as long as the board runs."""

@@ -9,7 +9,7 @@ from typing import Any
 from isoline.boards.profiles import load_profile
 from isoline.emulation.endpoint import open_endpoint
 from isoline.emulation.pico.image import FLASH_BYTES, flash_contents
-from isoline.emulation.pico.machine import Machine
+from isoline.emulation.pico.machine import Machine, Timing
 from isoline.emulation.pico.parts import Note, cached, pico_cache, short_hash
 from isoline.errors import InputError
 from isoline.flashing import files
@@ -38,7 +38,7 @@ def _versions(bare: Path) -> list[Path]:
 def _install(flash: Path, compiled: dict[str, bytes], config: dict[str, Any], note: Note) -> None:
     with (
         closing(open_endpoint()) as endpoint,
-        Machine(endpoint, flash, keep=True, note=note),
+        Machine(endpoint, flash, keep=True, note=note, timing=Timing(erase_ms=0, page_ms=0)),
         open_repl(endpoint.name, _ENTRY_WAIT_S) as repl,
     ):
         python = Interpreter.read(repl)

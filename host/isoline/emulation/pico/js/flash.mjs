@@ -1,4 +1,5 @@
 // The flash chip. rp2040js only reads it, so the boot ROM's routines for writing are done here.
+// While one runs the processor stands still, and the clock, the ADC and DMA carry on.
 import fs from 'node:fs';
 
 const FUNCTION_TABLE_POINTER = 0x14;
@@ -6,6 +7,8 @@ const BREAKPOINT = 0xbe00;
 const RETURN = 0x4770;
 const ERASE = 1;
 const PROGRAM = 2;
+const SECTOR_BYTES = 4096;
+const PAGE_BYTES = 256;
 
 // By the two letters that name a routine in the ROM's table. The last four switch the chip's mode.
 const REPLACEMENTS = {
@@ -29,7 +32,9 @@ function patchedBootrom(path) {
 
 export class Flash {
   /** With `keep`, each write also goes straight to the file, as if power could fail at any time. */
-  constructor(path, keep, bootromPath) {
+  constructor(path, keep, bootromPath, timing) {
+    this.timing = timing;
+    this.writes = 0;
     this.contents = fs.readFileSync(path);
     this.file = keep ? fs.openSync(path, 'r+') : null;
     this.bootrom = patchedBootrom(bootromPath);
@@ -42,19 +47,24 @@ export class Flash {
       const [offset, second, third] = mcu.core.registers;
       if (code === ERASE) {
         this.#store(mcu, offset, new Uint8Array(second).fill(0xff));
+        mcu.clock.tick((second / SECTOR_BYTES) * this.timing.erase_ms * 1e6);
       } else if (code === PROGRAM) {
         // Programming can only clear bits.
         const old = mcu.flash.subarray(offset, offset + third);
         this.#store(mcu, offset, old.map((byte, index) => byte & mcu.readUint8(second + index)));
+        mcu.clock.tick((third / PAGE_BYTES) * this.timing.page_ms * 1e6);
       } else {
         throw new Error(`it crashed at address 0x${mcu.core.PC.toString(16)}`);
       }
     };
   }
 
-  #store(mcu, offset, bytes) {
+  #store(mcu, offset, whole) {
+    const cut = ++this.writes === this.timing.power_cut;
+    const bytes = cut ? whole.subarray(0, whole.length / 2) : whole;
     mcu.flash.set(bytes, offset);
     this.contents.set(bytes, offset);
     if (this.file !== null) fs.writeSync(this.file, bytes, 0, bytes.length, offset);
+    if (cut) throw new Error('its power was cut');
   }
 }

@@ -1,6 +1,7 @@
 // Runs a Pico until stdin closes. machine.py starts it, with the options as one JSON argument.
 //
-// stdin:  a JSON object per line: {"sent": base64} from the host, or {"took": count} by the host.
+// stdin:  a JSON object per line: {"sent": base64} from the host, {"took": count} by the host, or,
+//         in lockstep, {"run": seconds}.
 // stdout: one byte when the board has started, then whatever it sends.
 // stderr: why it stopped, if it fails.
 import readline from 'node:readline';
@@ -25,7 +26,7 @@ const options = JSON.parse(process.argv[2]);
 const usb = new UsbSerial();
 const pico = new Pico(await import(options.rp2040js), {
   usb,
-  flash: new Flash(options.flash, options.keep, options.bootrom),
+  flash: new Flash(options.flash, options.keep, options.bootrom, options.timing),
   adc: new AdcInput(options.adc),
 });
 
@@ -33,9 +34,14 @@ const wallNanos = () => performance.now() * MILLISECOND;
 let origin = wallNanos(); // the wall time at which board time was zero
 let started = false;
 let nap = null;
+let runUntil = 0; // in lockstep, the board time before which the host is not heard
 
 /** How much board time may pass now. */
 function allowance() {
+  if (options.timing.lockstep && started) {
+    if (pico.nanos < runUntil) return Infinity;
+    return usb.unanswered > 0 && !usb.held && pico.sleepNanos !== Infinity ? Infinity : -LONGEST_NAP;
+  }
   // Even an unpaced board gives the host real time to read, and waits when it has nothing to do.
   if (!options.paced && !usb.held && pico.sleepNanos !== Infinity) {
     origin = wallNanos() - pico.nanos;
@@ -54,11 +60,11 @@ function announceStart() {
 function turn() {
   nap = null;
   // Time slept through has passed for the board too, up to the moment that it would have woken.
-  if (pico.sleepNanos) pico.run(Math.max(0, Math.min(allowance(), pico.sleepNanos)));
+  if (pico.sleepNanos && !options.timing.lockstep) pico.run(Math.max(0, Math.min(allowance(), pico.sleepNanos)));
   origin += Math.max(0, wallNanos() - origin - pico.nanos - MAX_LAG);
   let wait = 0;
   for (const end = wallNanos() + TURN; wait <= 0 && wallNanos() < end; ) {
-    usb.update();
+    if (pico.nanos >= runUntil) usb.update();
     const step = pico.sleepNanos || SLICE;
     wait = step - allowance();
     if (wait <= 0) pico.run(step);
@@ -73,9 +79,10 @@ function turn() {
 readline
   .createInterface({ input: process.stdin })
   .on('line', (line) => {
-    const { sent, took } = JSON.parse(line);
+    const { sent, took, run } = JSON.parse(line);
     if (sent) usb.hostSent(Buffer.from(sent, 'base64'));
     if (took) usb.hostTook(took);
+    if (run) runUntil = pico.nanos + run * 1000 * MILLISECOND;
     if (nap) {
       clearTimeout(nap);
       turn();

@@ -3,8 +3,25 @@
 // How far the board may get ahead of the host before its packets are refused.
 const MAX_UNTAKEN_BYTES = 1024;
 
+const DELIMITER = 0xc0;
+
+/** Counts the frames that end in a stream of bytes: each ends with two delimiters. */
+class FrameCounter {
+  count = 0;
+  #delimiters = 2;
+
+  add(bytes) {
+    for (const byte of bytes) {
+      this.#delimiters = byte === DELIMITER ? this.#delimiters + 1 : 0;
+      if (this.#delimiters === 2) this.count++;
+    }
+  }
+}
+
 export class UsbSerial {
   connected = false;
+  #requests = new FrameCounter();
+  #replies = new FrameCounter();
   #cdc = null;
   #toBoard = Buffer.alloc(0);
   #toHost = [];
@@ -16,6 +33,10 @@ export class UsbSerial {
     return this.#finishHeldPacket !== null;
   }
 
+  get unanswered() {
+    return this.#requests.count - this.#replies.count;
+  }
+
   attach(mcu, cdc) {
     this.#cdc = cdc;
     this.connected = false;
@@ -23,6 +44,7 @@ export class UsbSerial {
     cdc.onDeviceConnected = () => (this.connected = true);
     cdc.onSerialData = (bytes) => {
       this.#toHost.push(bytes);
+      this.#replies.add(bytes);
       this.#untaken += bytes.length;
     };
     // The board sends its next packet only when told that the last one has gone.
@@ -37,6 +59,7 @@ export class UsbSerial {
   }
 
   hostSent(bytes) {
+    this.#requests.add(bytes);
     this.#toBoard = Buffer.concat([this.#toBoard, bytes]);
   }
 
