@@ -11,7 +11,7 @@ PATIENCE_S = 60
 
 def pytest_generate_tests(metafunc):
     if "port_name" in metafunc.fixturenames:
-        names = metafunc.config.getoption("--port") or list(EMULATED)
+        names = metafunc.config.getoption("--port") or ["virtual", "pico-emu"]
         metafunc.parametrize("port_name", names, scope="session")
 
 
