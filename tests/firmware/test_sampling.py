@@ -104,6 +104,7 @@ def test_samples_come_at_the_reported_rate_in_microvolts(simulation, profile, ra
     microvolts, reference, flags = stream.read(3 * rate)
     simulation.run(1e7 - (simulation.now_us - began))
     sampled = 3 * rate + stream.live.sampler.ring.waiting()
+    sampled += stream.live.sampler.soft  # its newest reading waits for the next
     assert stream.rate == pytest.approx(rate, rel=5e-4)
     assert sampled == pytest.approx(10 * stream.rate, abs=1)
     assert not flags.any()

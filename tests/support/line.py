@@ -28,7 +28,7 @@ class Line:
     def __init__(self, use_socket=False):
         self.endpoint = open_endpoint(use_socket)
         self.name = self.endpoint.name
-        self.received = 0
+        self.received = self.polls = 0
         self.interrupts = 0
         self.unplugged = False
 
@@ -41,6 +41,7 @@ class Line:
     def read(self, wait_s):
         if self.unplugged:
             raise Unplugged
+        self.polls += 1
         data = self.endpoint.read(min(wait_s, 0.02))
         self.received += len(data)
         return self.inward(data) if data else b""
@@ -82,10 +83,10 @@ class SlowUart(Line):
         return data[:260]
 
 
-def _serve(line, bind):
+def _serve(line, bind, setup):
     with suppress(Unplugged):
         while True:
-            device = VirtualDevice(line, processor())
+            device = VirtualDevice(line, processor(), **setup)
             device.bind = bind or device.bind
             try:
                 Server(device).serve()
@@ -98,9 +99,9 @@ def _serve(line, bind):
 
 
 @contextmanager
-def board_on(line, bind=None):
+def board_on(line, bind=None, **setup):
     """Yield the port's name. `bind` replaces what runs the kernels."""
-    thread = threading.Thread(target=_serve, args=(line, bind), daemon=True)
+    thread = threading.Thread(target=_serve, args=(line, bind, setup), daemon=True)
     thread.start()
     try:
         yield line.name

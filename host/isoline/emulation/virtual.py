@@ -60,9 +60,13 @@ class MemoryStorage(dict[str, Any]):
 
 class VirtualDevice(Device):
     def __init__(
-        self, endpoint: Endpoint, processor: Processor, scene: str = DEFAULT_SCENE
+        self,
+        endpoint: Endpoint,
+        processor: Processor,
+        scene: str = DEFAULT_SCENE,
+        jitter: bool = False,
     ) -> None:
-        self._scene = scene
+        self._scene, self._jitter = scene, jitter
         self.storage = MemoryStorage()
         self._port = VirtualPort(endpoint, self.rested)
         self._processor = processor
@@ -89,7 +93,7 @@ class VirtualDevice(Device):
         return (time.thread_time_ns() - began) // 1000
 
     def hardware(self) -> VirtualHardware:
-        return VirtualHardware(self, self._scene)
+        return VirtualHardware(self, self._scene, self._jitter)
 
     def heap_used(self) -> int:
         return 0  # CPython's heap says nothing about a board's
@@ -99,10 +103,13 @@ class VirtualDevice(Device):
 
 
 def run_virtual_board(
-    endpoint: Endpoint, architecture: str = "armv6m", scene: str = DEFAULT_SCENE
+    endpoint: Endpoint,
+    architecture: str = "armv6m",
+    scene: str = DEFAULT_SCENE,
+    jitter: bool = False,
 ) -> NoReturn:
     """Serve for ever. A KeyboardInterrupt here is a Ctrl-C on the serial line."""
-    device = VirtualDevice(endpoint, Processor(architecture), scene)
+    device = VirtualDevice(endpoint, Processor(architecture), scene, jitter)
     while True:
         with suppress(KeyboardInterrupt):
             Server(device).serve()

@@ -152,7 +152,7 @@ class Ads1292r(TickedSampler):
             )
         return rate_mhz
 
-    def sample(self) -> None:
+    def sample(self, late_us: int) -> None:
         self._read_frame()
         _put_frame(self._frame, self.ring.state, self.ring.words, self._off_mask)
 

@@ -17,12 +17,15 @@ class TickedSampler(Sampler):
     def __init__(self, rate_mhz: int, channels: int) -> None:
         super().__init__(rate_mhz, channels)
         self.period_us = (10**9 + rate_mhz // 2) // rate_mhz
-        self.due = 0
+        self.due = self.late_us = 0
         # Periods follow the ticks by this much at most, since a chip's clock is not the board's.
         self._follow_us = self.period_us // 128
 
-    def sample(self) -> None:
+    def sample(self, late_us: int) -> None:
         raise NotImplementedError
+
+    def lose(self, rows: int) -> None:
+        put_gap(self.ring.state, self.ring.words, rows)
 
     def tick(self, _source: object) -> None:
         """Allocates nothing, so that it can be a hard interrupt."""
@@ -33,8 +36,11 @@ class TickedSampler(Sampler):
         if missed < 0:
             return
         if missed:
-            put_gap(self.ring.state, self.ring.words, missed)
-        self.sample()
-        follow = min(late - missed * period, self._follow_us)
+            self.lose(missed)
+        late -= missed * period
+        self.sample(late)
+        if late > self.late_us:
+            self.late_us = late
+        follow = min(late, self._follow_us)
         self.due = ticks_add(self.due, (missed + 1) * period + max(follow, -4 * self._follow_us))
         self.spent_us = (self.spent_us + ticks_diff(ticks_us(), now)) & COUNTER_MASK

@@ -26,6 +26,12 @@ class TimerSampler(TickedSampler):
         super().__init__((10**9 + period_us // 2) // period_us, len(pins))
         self._machine = machine
         self._flags = flags
+        self._follow_us = 0
+        self._retimer: Any = None
+        if self.soft:
+            from .retime import Retimer
+
+            self._retimer = Retimer(self.ring, period_us)
         self._timer: Any = None
         converters = [machine.ADC(machine.Pin(pin)) for pin in pins]
         # An ESP32 corrects its own readings to microvolts, once its range is set.
@@ -38,10 +44,18 @@ class TimerSampler(TickedSampler):
         self._primary = reads[0]
         self._reference = reads[1] if len(reads) > 1 else None
 
-    def sample(self) -> None:
+    def sample(self, late_us: int) -> None:
         primary = self._primary()
         reference = self._reference() if self._reference else 0
-        put(self.ring.state, self.ring.words, primary, reference, self._flags())
+        if self._retimer:
+            self._retimer.put(late_us, primary, reference, self._flags())
+        else:
+            put(self.ring.state, self.ring.words, primary, reference, self._flags())
+
+    def lose(self, rows: int) -> None:
+        if self._retimer:
+            self._retimer.flush()
+        super().lose(rows)
 
     def start(self) -> None:
         timer = self._timer = new_timer(self._machine)

@@ -14,9 +14,10 @@ from isoline.cli.emulate import line_options, scene_option
     show_default=True,
     help="The machine code that the kernels run as.",
 )
+@click.option("--jitter", is_flag=True, help="Sample late and unevenly, as an ESP32's timer does.")
 @scene_option
 @line_options
-def command(arch: str, scene: str, use_socket: bool, child: bool) -> None:
+def command(arch: str, jitter: bool, scene: str, use_socket: bool, child: bool) -> None:
     """The firmware on this computer's Python, with its kernels as real machine code."""
     from isoline.emulation.endpoint import open_endpoint
     from isoline.emulation.patient import patient_mv
@@ -30,4 +31,4 @@ def command(arch: str, scene: str, use_socket: bool, child: bool) -> None:
     patient_mv(scene)  # made once per user, before any host can be kept waiting
     endpoint = open_endpoint(use_socket)
     click.echo(endpoint.name)
-    run_virtual_board(endpoint, arch, scene)
+    run_virtual_board(endpoint, arch, scene, jitter)
