@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -35,6 +36,13 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _no_real_radio(monkeypatch):
+    """Only Bumble's link may be scanned."""
+    for name in ("get_platform_scanner_backend_type", "get_platform_client_backend_type"):
+        monkeypatch.setattr(f"bleak.{name}", Mock(side_effect=OSError("no radio in tests")))
 
 
 @pytest.fixture(scope="session")

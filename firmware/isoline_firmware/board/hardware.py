@@ -14,7 +14,12 @@ _SCHEDULER_SLOTS = const(8)
 
 
 class Hardware:
-    """`config` is the board's profile, and `machine` is MicroPython's module."""
+    """`config` is the board's profile, and `machine` is MicroPython's module.
+
+    `listener` is called with a stream, its block and its count of rows after each is filtered.
+    """
+
+    listener: "Any" = None
 
     def __init__(self, device: "Device", config: "dict[str, Any]", machine: "Any") -> None:
         if not config:

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 CONFIG_FILE = "isoline_board.json"
+RADIO_FILE = "isoline_radio.json"
 STANDALONE_FILE = "isoline_standalone.json"
 
 

@@ -12,6 +12,9 @@ RUN = 0x22
 READ = 0x23
 STOP = 0x24
 SAVE = 0x25
+SKIP = 0x26
+KEY = 0x40
+PAD = 0x41
 
 REPLY = 0x80  # set in the kind of whatever a board sends, so that an echo is never taken for it
 RESEND = 0xFE

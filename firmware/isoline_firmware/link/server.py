@@ -60,6 +60,8 @@ class Server:
                     wait_ms = self._acquisition.between_requests(wait_ms)
                 self.poll(wait_ms)
         finally:
+            if self._acquisition:
+                self._acquisition.tune(None)
             self._stop()
 
     def poll(self, wait_ms: int) -> None:
@@ -113,7 +115,11 @@ class Server:
         kind = request.kind
         if not 1 <= request.version <= PROTOCOL:
             raise refusal(BAD_REQUEST, "this firmware speaks protocol 1 to %d" % PROTOCOL)
-        if not (messages.HELLO <= kind <= messages.STATE or messages.OPEN <= kind <= messages.SAVE):
+        if not (
+            messages.HELLO <= kind <= messages.STATE
+            or messages.OPEN <= kind <= messages.SKIP
+            or messages.KEY <= kind <= messages.PAD
+        ):
             raise refusal(BAD_REQUEST, "unknown request %d" % kind)
         follows = self._answered >= 0 and (
             request.sequence == (self._answered + 1) & messages.SEQUENCE_MASK
@@ -125,9 +131,13 @@ class Server:
         """Leave the reply's payload in place, and return its length."""
         if kind == messages.STATUS:
             return self._status()
+        if kind == messages.PAD:
+            return self.reply.put(bytes(min(self.get_json(), MAX_PAYLOAD)))
+        if kind == messages.KEY:
+            return design("live.wireless", "share_key", self)
         if messages.BLOCK <= kind <= messages.STATE:
             return self._use_filters(kind)
-        if not messages.PREPARE <= kind <= messages.READ:
+        if not (messages.PREPARE <= kind <= messages.READ or kind == messages.SKIP):
             self._stop()
         if kind == messages.HELLO:
             return self._hello()

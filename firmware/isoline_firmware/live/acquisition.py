@@ -3,7 +3,8 @@
 import gc
 
 from ..board.clock import ticks_diff, ticks_ms, ticks_us
-from ..errors import BAD_REQUEST, TOO_SLOW, refusal
+from ..board.storage import RADIO_FILE
+from ..errors import BAD_REQUEST, BAD_SETTINGS, TOO_SLOW, refusal
 from ..link import messages
 from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_rows
 from ..loading import load
@@ -30,6 +31,7 @@ class Acquisition:
         self._hardware = server.device.hardware()
         self.live: Any = None
         self._standalone: Any = None
+        self._wireless: Any = None
         self._heard_at: int | None = None
         self._link_load = self._read_at = self._rested_us = 0
 
@@ -51,6 +53,7 @@ class Acquisition:
         if not self._server.saved:
             return idle_ms
         try:
+            self.tune(self._server.saved)
             self._standalone = self._standalone or self._start_standalone(self._server.saved)
             return self._standalone.step()
         except Exception as error:  # say why, stay reachable, and try again shortly
@@ -58,6 +61,14 @@ class Acquisition:
             text = ("Isoline: %s\r\n" % error).encode()
             self._server.port.write(text, len(text))
             return idle_ms
+
+    def tune(self, saved: "dict[str, Any] | None") -> None:
+        """Switch the radio on or off, as these settings say."""
+        wanted = saved and saved.get("ble")
+        if wanted and not self._wireless:
+            self._wireless = load("live.wireless").Wireless(self._server, self._hardware)
+        elif self._wireless and not wanted:
+            self._wireless = self._wireless.close()
 
     def _start_standalone(self, saved: "dict[str, Any]") -> "Any":
         server = self._server
@@ -70,17 +81,23 @@ class Acquisition:
             self.live = None
 
     def answer(self, kind: int) -> int:
-        """Carry out a request from OPEN to SAVE, and return the length of its reply."""
+        """Carry out a request from OPEN to SKIP, and return the length of its reply."""
         server, live = self._server, self.live
         if kind == messages.OPEN:
             return server.put_json(self._open(server.get_json()))
         if kind == messages.SAVE:
             saved = server.get_json()
+            wireless = saved and saved.get("ble")
+            if not wireless and not server.transport.console:
+                raise refusal(BAD_SETTINGS, "only USB can switch the radio off: add --ble")
             if saved:
                 live = self._start_standalone(saved).live  # what cannot start is not kept
                 live.close()
                 if "detector" in live.filters.facts:
                     saved["chain"]["detector"] = live.filters.facts["detector"]
+            self.tune(saved)
+            if not wireless:
+                server.device.storage.store(RADIO_FILE, None)
             server.save(saved)
             return server.put_json(saved) if server.request.version > 1 else 0
         if not live:
@@ -94,6 +111,10 @@ class Acquisition:
             server.filters = live.filters
             self._busy_us()
             return 0
+        if live.filters is None:
+            raise refusal(BAD_REQUEST, "the stream has not started")
+        if kind == messages.SKIP:
+            return server.put_json([live.skip_lost(server.get_json()), live.pressed])
         return self._read(live)
 
     def _open(self, request: "dict[str, Any]") -> "dict[str, int]":
@@ -116,8 +137,6 @@ class Acquisition:
         payload = self._server.reply.payload
         if request.length != 1 or not 0 < request.payload[0] <= messages.MAX_ROWS:
             raise refusal(BAD_REQUEST, "a read asks for 1 to %d rows" % messages.MAX_ROWS)
-        if live.filters is None:
-            raise refusal(BAD_REQUEST, "the stream has not started")
         count = live.take(request.payload[0])
         at = READ_HEADER_BYTES
         if request.version > 1:

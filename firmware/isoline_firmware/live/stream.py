@@ -117,10 +117,27 @@ class Live:
             if left > 0:
                 self.filters.process(part, min(left, self._part_rows))
             left -= self._part_rows
+        if self._hardware.listener:
+            self._hardware.listener(self, self._block, count)
         if _has_trusted_beat(self._block, count):
             self._lit_blocks = _BLINK_BLOCKS
         self._hardware.light(self._lit_blocks > 0)
         self._lit_blocks = max(0, self._lit_blocks - 1)
+
+    def skip_lost(self, most: int) -> int:
+        """Filter up to `most` rows that have been overwritten, and count them.
+
+        A press of the button ends this early, and `pressed` then counts from the first of them.
+        """
+        ring, rows, skipped = self.sampler.ring, len(self._block) // _COLUMNS, 0
+        self.pressed = -1
+        while skipped + rows <= most and not self.due_ms(0) and ring.lost() >= rows:
+            self.filter(self.take(rows))
+            skipped += rows
+            if self.pressed >= 0:
+                self.pressed += skipped - rows
+                break
+        return skipped
 
     def close(self) -> None:
         self.sampler.stop()

@@ -3,11 +3,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from isoline.cli.console import print_json
+from isoline.cli.console import note, print_json
 from isoline.cli.options import json_option
+from isoline.errors import InputError
 
 if TYPE_CHECKING:
     from isoline.boards.profiles import Profile
+    from isoline.link.ble import InRange
 
 
 def _print_columns(*rows: tuple[str, ...]) -> None:
@@ -26,11 +28,21 @@ def _describe(profile: "Profile") -> None:
         click.echo(f"  {front_end.wiring}")
 
 
+def _in_range() -> "list[InRange]":
+    from isoline.link.ble import in_range
+
+    try:
+        return in_range()
+    except InputError as error:
+        note(str(error))
+        return []
+
+
 @click.command("boards")
 @click.argument("name", required=False)
 @json_option
 def command(name: str | None, as_json: bool) -> None:
-    """List the board profiles and what is plugged in.
+    """List the board profiles, what is plugged in and what is in Bluetooth range.
 
     With a profile's NAME or TOML file: check it, and show its wiring.
     """
@@ -45,10 +57,11 @@ def command(name: str | None, as_json: bool) -> None:
             _describe(profile)
         return
     profiles = bundled_profiles()
-    ports = usb_ports(profiles)
+    ports, wireless = usb_ports(profiles), _in_range()
     if as_json:
         listed = [profile.model_dump() for profile in profiles]
-        print_json({"profiles": listed, "plugged_in": [asdict(port) for port in ports]})
+        found = {"plugged_in": list(map(asdict, ports)), "in_range": list(map(asdict, wireless))}
+        print_json({"profiles": listed, **found})
         return
     _print_columns(
         ("Profile", "Board", "Architecture", "USB ids"),
@@ -62,3 +75,9 @@ def command(name: str | None, as_json: bool) -> None:
         )
     else:
         click.echo("Nothing is plugged in. --port virtual and --port pico-emu need no board.")
+    if wireless:
+        click.echo()
+        _print_columns(
+            ("In range", "Signal", "Key"),
+            *((b.port, f"{b.rssi_dbm} dBm", "held" if b.has_key else "-") for b in wireless),
+        )

@@ -6,7 +6,7 @@ from isoline.cli.options import stacked
 from isoline_firmware.settings import MAX_RATE, MIN_RATE
 
 live_options = stacked(
-    click.option("--port", required=True, help="A serial port, virtual or pico-emu."),
+    click.option("--port", required=True, help="A serial port, ble, virtual or pico-emu."),
     click.option(
         "--rate",
         type=float,

@@ -11,7 +11,7 @@ from isoline.errors import InputError
 def _describe(saved: dict[str, Any] | None) -> str:
     if not saved:
         return "The board has no standalone settings."
-    chosen = {"rate": saved["rate"], "reference": saved["reference"], "plot": saved["plot"]}
+    chosen = {name: value for name, value in saved.items() if name != "chain"}
     options = [
         f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}".removesuffix(".0"))
         for name, value in (chosen | saved["chain"]).items()
@@ -24,6 +24,7 @@ def _describe(saved: dict[str, Any] | None) -> str:
 @click.argument("action", type=click.Choice(["save", "show", "clear"]))
 @live_options
 @click.option("--plot", is_flag=True, help="Print the clean signal in µV, a number to a line.")
+@click.option("--ble", is_flag=True, help="Offer the heart rate, and the ECG, over Bluetooth.")
 @chain_options
 @json_option
 def command(
@@ -32,6 +33,7 @@ def command(
     rate: float | None,
     reference: bool,
     plot: bool,
+    ble: bool,
     chain: dict[str, Any],
     as_json: bool,
 ) -> None:
@@ -40,14 +42,14 @@ def command(
     With settings saved, the board starts when powered and blinks on each beat. With --plot it
     also feeds Thonny's or Arduino's plotter. Ctrl-C, mpremote and other commands still get in.
     """
-    if action != "save" and (rate is not None or reference or plot or chain):
+    if action != "save" and (rate is not None or reference or plot or ble or chain):
         raise InputError(f"`standalone {action}` takes no settings: leave them out, or use `save`")
     from isoline.link.board import Board
     from isoline.link.launch import EMULATED
 
     with Board(port) as board:
         if action == "save":
-            board.save_standalone(rate, reference=reference, plot=plot, **chain)
+            board.save_standalone(rate, reference=reference, plot=plot, ble=ble, **chain)
         elif action == "clear":
             board.clear_standalone()
         saved = board.info["standalone"]

@@ -13,7 +13,7 @@ from isoline.boards.profiles import CONFIG_FILE
 from isoline.errors import BoardError, InputError
 from isoline.flashing.repl import Repl
 from isoline.system.resources import bundled
-from isoline_firmware.link.server import STANDALONE_FILE
+from isoline_firmware.board.storage import RADIO_FILE, STANDALONE_FILE
 
 PACKAGE = "isoline_firmware"
 MAIN = "main.py"
@@ -151,7 +151,7 @@ def install(
 
 def remove(repl: Repl, library_folder: str) -> Removed:
     """Delete Isoline's files, and put back the main.py that was last set aside."""
-    ours = [CONFIG_FILE, STANDALONE_FILE, _PARTIAL, f"{library_folder}/{PACKAGE}"]
+    ours = [CONFIG_FILE, STANDALONE_FILE, RADIO_FILE, _PARTIAL, f"{library_folder}/{PACKAGE}"]
     found = [path for path in ours if repl.call("exists", path)]
     if _holds(repl, MAIN, main_source()):
         found.insert(0, MAIN)

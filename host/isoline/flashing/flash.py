@@ -13,6 +13,7 @@ from isoline.flashing.interpreter import Interpreter
 from isoline.flashing.ports import find_board, install_advice, profiles_on
 from isoline.flashing.repl import NoPromptError, Repl, open_repl
 from isoline.link.launch import launched
+from isoline.link.port import is_ble
 from isoline.toolchain.compile import compile_firmware
 
 
@@ -33,6 +34,8 @@ class Flashed:
 @contextmanager
 def _address(port: str | None, profiles: list[Profile]) -> Iterator[str]:
     """A port that stays the same board from one opening to the next."""
+    if port and is_ble(port):
+        raise InputError(f"{port}: a board is flashed over USB only; name its serial port")
     if port == "virtual":
         raise InputError(
             "virtual: this board runs the firmware from the host and has nothing to flash; "
@@ -92,6 +95,14 @@ def _check_drive(repl: Repl, ejected: bool) -> None:
         )
 
 
+def _renewed(kept: dict[str, Any] | None) -> dict[str, Any] | None:
+    """A stored configuration, with the keys that its bundled profile has gained since."""
+    for profile in bundled_profiles() if kept else ():
+        if kept and profile.name == kept["profile"]:
+            return profile.board_config() | kept
+    return kept
+
+
 def _candidates(board: str | Path | None) -> list[Profile]:
     return [load_profile(board)] if board else bundled_profiles()
 
@@ -120,7 +131,7 @@ def flash(
             _check_drive(repl, ejected)
             architecture = _architecture(address, python, profiles)
             kept: dict[str, Any] | None = None if board or front_end else files.stored_config(repl)
-            config = kept or _profile(address, python, profiles).board_config(front_end)
+            config = _renewed(kept) or _profile(address, python, profiles).board_config(front_end)
             compiled = compile_firmware(architecture)
             installed = files.install(
                 repl, python.library_folder, compiled, config, not library, progress

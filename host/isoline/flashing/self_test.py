@@ -41,14 +41,14 @@ def _compare(port: str, on_board: Callable[[Settings, Samples], Filtered]) -> in
     return len(samples)
 
 
+def check_board(board: Board) -> int:
+    return _compare(board.port, lambda settings, rows: board.configure(settings).process(rows))
+
+
 def check_firmware(port: str) -> int:
     """Test a board that runs Isoline's main.py."""
-
-    def stream(settings: Settings, samples: Samples) -> Filtered:
-        with Board(port, _PATIENCE_S) as board:
-            return board.configure(settings).process(samples)
-
-    return _compare(port, stream)
+    with Board(port, _PATIENCE_S) as board:
+        return check_board(board)
 
 
 def check_library(repl: Repl) -> int:

@@ -8,17 +8,19 @@ from numpy.typing import ArrayLike
 
 from isoline.engine.stream import Cleaned, clean_whole
 from isoline.errors import BoardError
+from isoline.link import keys
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import Connection, SilentBoardError
 from isoline.link.launch import EMULATED
 from isoline.link.live import LiveStream, as_built, ask, detector_choice, is_auto
-from isoline.link.port import open_port
+from isoline.link.port import is_ble, open_port
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
 from isoline_firmware.version import KERNELS
 
 _PATIENCE_S = 5.0
 _EMULATED_PATIENCE_S = 60.0  # an emulator on a busy computer can stall for long
+_RADIO_PATIENCE_S = 120.0  # for its wearer to come back into range
 _DESIGN_PATIENCE_S = 30.0  # for requests that load code, design filters and time them
 _DESIGNING = (messages.CONFIGURE, messages.OPEN, messages.PREPARE, messages.SAVE)
 _BOOT_WAIT_S = 3.0
@@ -26,7 +28,7 @@ _RESTART_MAIN = b"\x03\x03\x02\x04"  # interrupt, leave the raw REPL, soft reset
 
 
 class Board:
-    """`with Board(port) as board:` opens a serial port, a pyserial URL, `virtual` or `pico-emu`.
+    """`with Board(port) as board:` opens a serial port or URL, `ble`, `virtual` or `pico-emu`.
 
     `patience_s` is how long a request may go unanswered before the board counts as lost.
     """
@@ -34,7 +36,8 @@ class Board:
     def __init__(self, port: str, patience_s: float | None = None) -> None:
         self.port = port
         self.info: dict[str, Any] = {}
-        self._patience_s = patience_s or (_EMULATED_PATIENCE_S if port in EMULATED else _PATIENCE_S)
+        usual_s = _EMULATED_PATIENCE_S if port in EMULATED else _PATIENCE_S
+        self._patience_s = patience_s or (_RADIO_PATIENCE_S if is_ble(port) else usual_s)
         self._design_patience_s = patience_s or max(self._patience_s, _DESIGN_PATIENCE_S)
 
     def __enter__(self) -> Self:
@@ -120,9 +123,13 @@ class Board:
         *,
         reference: bool = False,
         plot: bool = False,
+        ble: bool = False,
         **options: Any,
     ) -> None:
-        """Have the board run with these settings whenever no host is using it."""
+        """Have the board run with these settings whenever no host is using it.
+
+        `ble` switches its radio on and, over USB, gives this computer its key.
+        """
         chain = Settings(MAX_RATE if rate is None else rate, reference, **options).options()
         saved = {
             "rate": rate,
@@ -130,6 +137,10 @@ class Board:
             "plot": plot,
             "chain": chain | detector_choice(is_auto(options)),
         }
+        if ble:
+            saved["ble"] = True
+            if not is_ble(self.port):
+                keys.keep(**ask(self, messages.KEY, keys.new_identity()))
         self.info["standalone"] = ask(self, messages.SAVE, saved)
 
     def clear_standalone(self) -> None:

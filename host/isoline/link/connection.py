@@ -39,6 +39,7 @@ class Connection:
         self.name = name
         self.resent = 0
         self._port = port
+        self._resend_after_s = getattr(port, "resend_after_s", _RESEND_AFTER_S)
         self._frame = Frame()
         self._partial = b""
         self._pieces: deque[bytes] = deque()
@@ -57,7 +58,7 @@ class Connection:
         while True:
             sent_at = time.monotonic()
             self.write(wire)
-            reply = self._await(sequence, min(deadline, time.monotonic() + _RESEND_AFTER_S))
+            reply = self._await(sequence, min(deadline, time.monotonic() + self._resend_after_s))
             if reply is not None:
                 return self._accept(reply)
             if time.monotonic() - sent_at > _SUSPENDED_AFTER_S:

@@ -8,14 +8,19 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
+import numpy as np
+
 from isoline.engine.markers import Marker
-from isoline.engine.samples import Samples
+from isoline.engine.samples import Filtered, Quality, Samples
 from isoline.engine.stream import Aligner, Cleaned
 from isoline.errors import BoardError, InputError
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import RefusedError
+from isoline.link.pace import check_pace
 from isoline.link.payloads import pack_json, unpack_read
+from isoline.link.port import is_ble
 from isoline_firmware import errors
+from isoline_firmware.block import GAP
 from isoline_firmware.link import messages
 from isoline_firmware.settings import MAX_RATE, Settings
 
@@ -23,6 +28,7 @@ if TYPE_CHECKING:
     from isoline.link.board import Board
 
 BUTTON = "button"  # the text of the markers that a board makes
+_MOST_SKIPPED = 1024  # rows that a board filters well within a request's patience
 _OPTIONS_WOULD_MEND = (errors.BAD_SETTINGS, errors.NO_ROOM, errors.TOO_SLOW)
 
 
@@ -121,7 +127,7 @@ class LiveStream:
         self._request = {"rate": rate, "reference": reference}
         self._seconds = seconds
         self._end: float = float("inf")
-        self._busy_us = 0
+        self._busy_us = self._gap_rows = 0
         self._queue: deque[Update] = deque()
         self._open = False
 
@@ -133,7 +139,10 @@ class LiveStream:
             settings = self.settings.replace(rate=opened["rate_mhz"] / 1000)
             if self._seconds is not None:
                 self._end = max(1, round(self._seconds * settings.rate))
-            self._run(settings, self._prepare(settings, self._auto))
+            prepared = self._prepare(settings, self._auto)
+            if is_ble(self.board.port):
+                check_pace(self.board, settings, prepared["load"])
+            self._run(settings, prepared)
         except BaseException:
             self.__exit__()
             raise
@@ -231,14 +240,35 @@ class LiveStream:
         self._first = self.received  # the chain counts from here
 
     def _read(self) -> None:
+        if self._gap_rows > max(self.delay, self.settings.rate) and self._skip():
+            return
         most = max(1, min(messages.MAX_ROWS, self._end - self.received))
         reply = self._request_or_close(messages.READ, bytes([int(most)]))
         channels = 2 if self.settings.reference else 1
         first_index = self.received - self._first - self._delays[1]
         raw, filtered, busy_us, pressed = unpack_read(reply, channels, first_index)
+        self._busy_us += busy_us
+        self._accept(raw, filtered, pressed)
+
+    def _skip(self) -> int:
+        """Deep in a gap the chain has only gaps to give, so lost rows need not cross the link.
+        Sending them would take so long that more were lost."""
+        most = pack_json(int(min(_MOST_SKIPPED, self._end - self.received)))
+        count, pressed = json.loads(self._request_or_close(messages.SKIP, most))
+        if count:
+            raw = Samples.from_millivolts(np.full(count, np.nan))
+            bad = np.full(count, Quality.BAD, np.uint8)
+            self._accept(
+                raw, Filtered(raw.primary, raw.flags, np.empty(0, np.int64), quality=bad), pressed
+            )
+        if count < _MOST_SKIPPED:
+            self._gap_rows = 0  # it has caught up, and asking again would only hold up a read
+        return count
+
+    def _accept(self, raw: Samples, filtered: Filtered, pressed: int) -> None:
         if pressed >= 0:
             self.markers.append(Marker(self.received + pressed, BUTTON))
-        self._busy_us += busy_us
+        self._gap_rows = self._gap_rows + len(raw) if (raw.flags & GAP).all() else 0
         self._publish(raw, shifted(self._aligner.push(raw, filtered), self._first))
 
     def _flushed(self) -> Cleaned:

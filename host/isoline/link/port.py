@@ -1,4 +1,4 @@
-"""Opens a serial port, a pyserial URL or an emulated board by name."""
+"""Opens a serial port, a pyserial URL, a Bluetooth board or an emulated board by name."""
 
 import errno
 import sys
@@ -37,9 +37,18 @@ def _why_not(error: Exception) -> str:
     return f"cannot be opened as a serial port ({error}); `isoline boards` lists the ports"
 
 
+def is_ble(name: str) -> bool:
+    return name.partition(":")[0] == "ble"
+
+
 @contextmanager
 def open_port(name: str) -> Iterator[serial.Serial]:
     with ExitStack() as stack:
+        if is_ble(name):
+            from isoline.link.ble import open_ble
+
+            yield stack.enter_context(open_ble(name.partition(":")[2]))
+            return
         address = stack.enter_context(address_of(name))
         try:
             port = serial.serial_for_url(

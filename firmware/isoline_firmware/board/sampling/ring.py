@@ -80,6 +80,10 @@ class Ring:
         """Rows sampled and not yet taken, lost ones included."""
         return (self.state[WRITTEN] - self.state[_TAKEN]) & COUNTER_MASK
 
+    def lost(self) -> int:
+        """How many of those rows are too old to be trusted."""
+        return max(0, self.waiting() - self.state[_OLDEST])
+
     def take(self, block: object, count: int) -> None:
         """Move the oldest `count` rows into a block's SIGNAL, REFERENCE and FLAGS."""
         _take(self.state, block, self.words, count)

@@ -1,0 +1,231 @@
+"""The firmware's Bluetooth code on the virtual board, with Bumble as the central."""
+
+import asyncio
+import hmac
+import json
+import queue
+import random
+import stat
+import sys
+
+import bleak
+import numpy as np
+import pytest
+from bumble.profiles.heart_rate_service import HeartRateService
+
+from isoline import GAP, Board, BoardError, InputError
+from isoline.emulation import patient
+from isoline.engine.jit import compiled_kernel
+from isoline.engine.samples import Samples
+from isoline.engine.stream import Cleaned, clean_whole
+from isoline.link.connection import Connection
+from isoline_firmware.board.radio import UART
+from isoline_firmware.link import handshake, messages
+from support.air import BOARD, Air
+from support.command import isoline
+from support.line import Line, board_on, wait_until
+
+LIGHT = {"detector": "envelope"}
+
+
+@pytest.fixture(autouse=True)
+def _own_keys(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("platformdirs.user_config_path", lambda _: tmp_path / "config")
+
+
+@pytest.fixture
+def switch_on(monkeypatch, request):
+    """Starts a board that has had `standalone save --ble`; gives the air and its serial line."""
+
+    def start(scene="sinus", **link):
+        air, line = Air(monkeypatch, **link), Line()
+        request.addfinalizer(air.close)
+        running = board_on(line, compiled_kernel, scene=scene)
+        running.__enter__()
+        request.addfinalizer(lambda: running.__exit__(None, None, None))
+        with Board(line.name, 60) as board:
+            assert not air.stack.is_active
+            board.save_standalone(ble=True, **LIGHT)
+        return air, line
+
+    return start
+
+
+def stream(seconds, each_update=lambda live: None, **options):
+    with Board("ble") as board, board.live(seconds=seconds, **LIGHT, **options) as live:
+        updates = [(update, each_update(live))[0] for update in live.updates()]
+    raw = Samples.join([update.raw for update in updates])
+    cleaned = Cleaned.join([update.cleaned for update in updates])
+    twin = clean_whole(live.settings, raw.primary / 1000, raw.reference / 1000, raw.flags)
+    np.testing.assert_array_equal(cleaned.clean_mv, twin.clean_mv)
+    return raw, live
+
+
+def assert_in_place(raw):
+    """Each sample that arrived is the patient's at that number."""
+    lead_uv = 1000 * patient.patient_mv()[: 8 * len(raw), 0].reshape(-1, 8).mean(axis=1)
+    kept = raw.flags & GAP == 0
+    assert np.abs(raw.primary - lead_uv)[kept].max() < 25
+
+
+@pytest.mark.parametrize(("stack", "reference"), [("nimble", False), ("btstack", True)])
+def test_360_hz_loses_nothing_at_a_50_ms_interval_with_packet_loss(switch_on, stack, reference):
+    air, _ = switch_on(stack=stack, loss=0.1)
+    raw, _ = stream(20, reference=reference)
+    assert (len(raw), np.count_nonzero(raw.flags & GAP)) == (7200, 0)
+    assert_in_place(raw)
+    assert (air.stack.cut_short, air.stack.handler is None) == (0, False)
+    assert air.stack.most_queued <= 8
+
+
+def test_a_slow_link_is_refused_with_a_rate_that_then_fits(switch_on):
+    air, _ = switch_on(mtu=23)
+    with pytest.raises(InputError, match=r"use --rate \d+") as refused:
+        stream(1)
+    fits = int(str(refused.value).split()[-1])
+    raw, _ = stream(12, rate=fits)
+    assert not (raw.flags & GAP).any()
+    assert (air.stack.most_queued, air.stack.cut_short) == (10, 0)  # NimBLE's buffers did fill
+
+
+@pytest.mark.parametrize("stack", ["nimble", "btstack"])
+def test_after_a_drop_out_only_what_the_board_could_not_hold_is_a_gap(switch_on, stack):
+    air, _ = switch_on(stack=stack)
+    away_s = {2: 1.0, 6: 20.0}  # by the second at which the link breaks
+
+    def break_link(live):
+        if away_s and live.received > 360 * min(away_s):
+            air.drop(away_s.pop(min(away_s)))
+
+    raw, live = stream(30, break_link)
+    lost = np.flatnonzero(raw.flags & GAP)
+    assert lost[0] > 6 * 360
+    assert len(lost) == lost[-1] - lost[0] + 1
+    assert 20 * 360 - live.buffer <= len(lost) < 20 * 360
+    assert_in_place(raw)
+
+
+def test_the_commands_work_over_the_air_and_never_send_the_key(switch_on, ecg_csv, tmp_path):
+    air, _ = switch_on()
+    (key_file,) = (tmp_path / "config/keys").iterdir()
+    port = f"ble:{key_file.name}"
+    assert stat.S_IMODE(key_file.stat().st_mode) == 0o600
+    assert isoline("boards", "--json").json["in_range"] == [
+        {"port": port, "rssi_dbm": -50, "has_key": True}
+    ]
+    played = isoline(
+        "play", ecg_csv, "--port", port, "--seconds", 3, "--detector", "envelope", "--json"
+    ).json
+    assert (played["samples"], played["mismatches"]) == (1080, 0)
+    recorded = isoline("record", "--port", "ble", "--seconds", 2, "--json").json
+    assert (recorded["samples"], recorded["lost"]) == (720, 0)
+    saved = isoline("standalone", "save", "--port", port, "--ble", "--mains", 60, "--json").json
+    assert saved["standalone"]["chain"]["mains"] == "60"
+    isoline("standalone", "clear", "--port", port).assert_refused("USB")
+    isoline("record", "--port", "ble:Isoline-none", "--force").assert_refused("no such board")
+    isoline("flash", "--port", port).assert_refused("USB")
+    with Board(port) as board, pytest.raises(BoardError, match="only over USB"):
+        board.request(messages.KEY, b"{}")
+    key = key_file.read_text()
+    assert key.encode() not in air.overheard
+    assert bytes.fromhex(key) not in air.overheard
+
+
+def test_a_computer_needs_the_key_and_gets_it_over_usb(switch_on, tmp_path):
+    air, line = switch_on()
+    (key_file,) = (tmp_path / "config/keys").iterdir()
+    key = key_file.read_text()
+    key_file.write_text("00" * 16)
+    isoline("standalone", "show", "--port", "ble").assert_refused("key is not this computer's")
+    key_file.unlink()
+    isoline("standalone", "show", "--port", "ble").assert_refused("no key", "--ble")
+    assert isoline("standalone", "save", "--ble", "--port", line.name).code == 0
+    assert key_file.read_text() == key
+    assert isoline("standalone", "clear", "--port", line.name).code == 0
+    assert not air.stack.is_active
+    assert isoline("standalone", "save", "--ble", "--port", line.name).code == 0
+    assert key not in [each.read_text() for each in key_file.parent.iterdir() if each != key_file]
+    assert len(list(key_file.parent.iterdir())) == 2
+
+
+def test_a_board_with_no_radio_says_so(monkeypatch):
+    monkeypatch.setitem(sys.modules, "bluetooth", None)
+    with board_on(Line()) as port:
+        isoline("standalone", "save", "--ble", "--port", port).assert_refused("no Bluetooth")
+        assert isoline("standalone", "show", "--port", port, "--json").json["standalone"] is None
+
+
+def test_the_proof_is_hmac_sha256():
+    key, nonces = bytes(range(16)), bytes(range(32, 64))
+    assert (
+        handshake.proof(key, b"host", nonces) == hmac.digest(key, b"host" + nonces, "sha256")[:16]
+    )
+
+
+def test_without_the_key_nothing_is_answered_not_even_a_replay(switch_on):
+    air, line = switch_on()
+    with Board("ble"):
+        earlier = bytes(air.overheard)
+    size = 1 + handshake.SIZE
+    replay = [earlier[:size], earlier[2 * size - 1 :][:size]]
+    assert [each[:1] for each in replay] == [handshake.HELLO, handshake.PROOF]
+    hello = Connection(None, "").encode(messages.HELLO, b"")
+
+    async def stranger():
+        heard = asyncio.Queue()
+        async with bleak.BleakClient(BOARD, lambda _: heard.put_nowait(None)) as client:
+            await client.start_notify(UART % 3, lambda _, data: heard.put_nowait(data))
+            for message in (hello, b"\r\x03\x03", replay[0]):
+                await client.write_gatt_char(UART % 2, message, False)
+            nonce = await heard.get()
+            await client.write_gatt_char(UART % 2, replay[1], False)
+            return len(nonce), await heard.get()
+
+    wait_until(lambda: air.stack.device.is_advertising)
+    assert asyncio.run(stranger()) == (handshake.SIZE, None)
+    assert line.interrupts == 0
+
+
+def test_no_bytes_from_the_radio_end_the_firmware(switch_on):
+    _, line = switch_on()
+    generator = random.Random(0)
+    with Board("ble") as board:
+        for junk in (
+            b"\r\x03",
+            b"\x03\x03\x02\x04",
+            b"\x03",
+            *(generator.randbytes(900) for _ in range(5)),
+        ):
+            board.connection.write(junk)
+            assert json.loads(board.request(messages.HELLO))["standalone"]["ble"]
+    assert line.interrupts == 0
+
+
+def test_a_watch_gets_the_rate_and_intervals_and_none_from_bad_signal(switch_on):
+    air, line = switch_on("lead-off")  # an electrode is off from 10 to 16 s
+    heard = queue.Queue()
+
+    def wait_for_the_board():
+        polls = line.polls
+        wait_until(lambda: line.polls > polls + 1)
+
+    async def watch():
+        async with bleak.BleakClient(BOARD) as client:
+            await client.start_notify("2a37", lambda _, data: heard.put(bytes(data)))
+            while heard.qsize() < 26:
+                air.now_s += 0.1
+                await asyncio.to_thread(wait_for_the_board)
+
+    wait_until(lambda: air.stack.device.is_advertising)
+    asyncio.run(watch())
+    sent = [HeartRateService.HeartRateMeasurement.from_bytes(each) for each in heard.queue]
+    assert all(each.heart_rate == 0 for each in sent if not each.sensor_contact_detected)
+    assert not any(each.sensor_contact_detected or each.rr_intervals for each in sent[12:16])
+    assert all(62 < each.heart_rate < 78 for each in sent[4:8] + sent[22:])
+    beats = patient.sinus_beats_s()
+    true = np.diff(beats)[(beats[1:] < 10.3) | (beats[:-1] > 16)]
+    intervals = [rr for each in sent for rr in each.rr_intervals or ()]
+    assert len(intervals) >= 14
+    remaining = iter(true)
+    assert all(any(abs(rr - each) < 0.004 for each in remaining) for rr in intervals)
