@@ -1,23 +1,32 @@
 """Recordings of a made-up stream, read back with wfdb and pandas."""
 
+import base64
 import errno
 import gc
 import json
+import shutil
 import tracemalloc
+import zlib
+from dataclasses import replace
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pyedflib
 import pytest
 import wfdb
 
+from isoline import read
+from isoline.cleaning import road
+from isoline.cleaning.road import open_cleaning, reopen
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Samples
-from isoline.engine.stream import Aligner, Cleaned
+from isoline.engine.stream import Aligner, Cleaned, Cleaner
 from isoline.engine.twin import Twin
 from isoline.errors import InputError, IsolineError
 from isoline.formats import growing
-from isoline.link.live import Update, shifted
+from isoline.link.live import Update
 from isoline.recording import Recorder
 from isoline.recording.monitor import Monitor
 from isoline.recording.replay import replay
@@ -38,14 +47,15 @@ class Feed:
 
     def __init__(self, samples, settings):
         self.samples, self.listeners, self.received, self.pieces = samples, [], 0, []
+        self.markers = []
         self._begin(settings)
 
     def _begin(self, settings):
-        self.settings, self._twin, self._first = settings, Twin(settings), self.received
-        self._aligner = Aligner(self._twin.delay)
+        self.settings, self._twin = settings, Twin(settings)
+        self._aligner = Aligner(self._twin.delay, self.received)
 
     def _publish(self, raw, cleaned):
-        update = Update(self.received, raw, shifted(cleaned, self._first))
+        update = Update(self.received, raw, cleaned)
         self.received += len(raw)
         self.pieces.append(update.cleaned)
         for listener in list(self.listeners):
@@ -55,6 +65,9 @@ class Feed:
         for at in range(self.received, self.received + count, BLOCK):
             raw = self.samples[at : at + BLOCK]
             self._publish(raw, self._aligner.push(raw, self._twin.process(raw)))
+
+    def chain_state(self):
+        return b"".join(bytes(step.state) + bytes(step.memory) for step in self._twin.chain.steps)
 
     def reconfigure(self, **options):
         flushed = self._aligner.finish(self._twin.process(self._aligner.mirror()))
@@ -128,7 +141,7 @@ def test_a_recording_begun_and_ended_mid_stream_replays_exactly(feed, tmp_path, 
     with Recorder(feed, tmp_path / name) as recorder:
         feed.pieces.clear()
         feed.advance(1800)
-    recorded = Cleaned.join(feed.pieces)
+    recorded = Cleaned.join(feed.pieces).between(3600)
     feed.advance(360)
     assert (recorded.start, len(recorded), recorder.samples) == (3600, 1800, 1800)
     assert (recorder.started - feed.started).total_seconds() == pytest.approx(3600 / FS)
@@ -144,6 +157,78 @@ def test_files_are_whole_after_every_block_with_raw_ahead_of_clean(feed, tmp_pat
             (raw, clean, _, _), _ = read_back(tmp_path / name)
             np.testing.assert_allclose(raw, raw_mv(feed.samples[: feed.received]), atol=1e-9)
             assert np.count_nonzero(np.isnan(clean)) == min(delay, feed.received) > 0
+
+
+@each_format
+@pytest.mark.parametrize("seconds", [None, 5])
+def test_a_recording_that_starts_and_stops_leaves_the_chain_alone(feed, tmp_path, name, seconds):
+    feed.advance(3600)
+    recorder = Recorder(feed, tmp_path / name, seconds=seconds)
+    feed.advance(1800)
+    if not seconds:
+        recorder.stop()
+    feed.advance(1800)
+    assert (recorder.is_open, recorder.samples, feed.listeners) == (False, 1800, [])
+    unbroken = Cleaner(feed.settings).process(feed.samples).between(3600, 5400)
+    again = Cleaned.join(list(replay(tmp_path / name)))
+    np.testing.assert_allclose(read_back(tmp_path / name)[0][1], unbroken.clean_mv, atol=1e-9)
+    np.testing.assert_array_equal(again.clean_mv, unbroken.clean_mv)
+    np.testing.assert_array_equal(again.beats, read_back(tmp_path / name)[1])
+
+
+def test_a_chain_state_that_was_edited_is_not_loaded(feed, tmp_path):
+    feed.advance(3600)
+    with Recorder(feed, tmp_path / "live.hea"):
+        feed.advance(1800)
+    sidecar = tmp_path / "live.hea.json"
+    assert not open_cleaning(tmp_path / "live.hea", {}, {}, sidecar).cautions
+    saved = json.loads(sidecar.read_text())
+    wild = bytes([127]) * len(feed.chain_state())
+    saved["chain_state"]["words"] = base64.b64encode(zlib.compress(wild)).decode()
+    sidecar.write_text(json.dumps(saved))
+    cleaning = open_cleaning(tmp_path / "live.hea", {}, {}, sidecar)
+    assert "first seconds may differ" in cleaning.cautions[0]
+    assert sum(map(len, cleaning.pieces())) == 1800
+
+
+@pytest.mark.parametrize("name", ["live.hea", "live.csv", "live.edf"])
+def test_a_recording_reopens_as_saved_under_other_kernels(feed, tmp_path, name, monkeypatch):
+    with Recorder(feed, tmp_path / name):
+        feed.advance(3600)
+        feed.markers.append(Marker(3599, "stand up"))
+        feed.reconfigure(baseline="fast")
+        feed.advance(3600)
+    live = Cleaned.join(feed.pieces)
+
+    def other(twin, samples, process=Twin.process):
+        filtered = process(twin, samples)
+        return replace(filtered, clean=filtered.clean + 7, quality=0 * filtered.quality)
+
+    monkeypatch.setattr(Twin, "process", other)
+    monkeypatch.setattr(road, "KERNELS", road.KERNELS + 1)
+    cleaning = reopen(tmp_path / name, {}, {})
+    shown = Cleaned.join(list(cleaning.pieces()))
+    np.testing.assert_allclose(shown.clean_mv, live.clean_mv, atol=1e-9)
+    np.testing.assert_array_equal(shown.quality, live.quality)
+    np.testing.assert_array_equal(shown.beats, live.beats)
+    assert (cleaning.markers, cleaning.cautions) == ([(3599, "stand up")], [])
+    assert "other kernels" in cleaning.with_options(mains="50").cautions[0]
+
+
+def test_a_live_edf_is_whole_after_each_block_as_its_range_grows(ecg, tmp_path):
+    signal = ecg[:3600].round(3) + np.repeat([0, 25, 290], 1200)
+    signal[700:800] = np.nan
+    feed = Feed(Samples.from_millivolts(signal), Settings(360, baseline="fast"))
+    with Recorder(feed, tmp_path / "live.edf"):
+        for count, step_mv in [(720, 0), (1440, 0), (1440, 0.015)]:
+            feed.advance(count)
+            done = feed.pieces[-1].stop
+            shutil.copy(tmp_path / "live.edf", tmp_path / "killed.edf")
+            with pyedflib.EdfReader(str(tmp_path / "killed.edf")) as edf:
+                assert edf.getSignalLabels() == ["raw", "clean", "flags"]
+            raw = read(tmp_path / "killed.edf").signal
+            np.testing.assert_allclose(raw, signal[:done], atol=step_mv + 1e-9)
+    np.testing.assert_allclose(read(tmp_path / "live.edf").signal, signal, atol=0.003)
 
 
 def test_wfdb_header_has_the_start_time_and_keeps_a_boards_text_on_one_line(feed, tmp_path):

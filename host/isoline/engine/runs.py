@@ -1,9 +1,11 @@
 """Unbroken stretches of samples that share something."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
-from isoline.engine.samples import Flags, Indices
+from isoline.engine.samples import Flags, Indices, Quality
 
 MOST_RUNS = 1000  # a loose electrode must not fill the memory; the file's flags have them all
 
@@ -34,3 +36,18 @@ class Runs:
                 self.spans[-1][1] += end - first
             elif len(self.spans) < MOST_RUNS:
                 self.spans.append([first, end - first])
+
+
+class QualityRuns:
+    """`stretches` are (start, stop, Quality), and cover all that was added."""
+
+    def __init__(self) -> None:
+        self.stretches: list[tuple[int, int, Quality]] = []
+
+    def add(self, start: int, quality: Flags) -> None:
+        edges = np.flatnonzero(np.diff(quality, prepend=-1, append=-1)).tolist()
+        for first, stop in pairwise(edges):
+            begun, verdict = start + first, Quality(quality[first])
+            if self.stretches and self.stretches[-1][1:] == (begun, verdict):
+                begun = self.stretches.pop()[0]
+            self.stretches.append((begun, start + stop, verdict))

@@ -19,7 +19,7 @@ from isoline.engine.samples import (
     unjudged,
 )
 from isoline.errors import InputError
-from isoline_firmware.block import BAD, GAP, SETTLING
+from isoline_firmware.block import BAD, GAP, GOOD, SETTLING, UNUSABLE
 from isoline_firmware.settings import Settings
 
 Changes = Sequence[tuple[int, Settings]]  # a new chain takes the samples from each index on
@@ -34,6 +34,9 @@ class Cleaned:
     `beats` index the stream, and may lie ahead of these samples: they are found sooner.
     `heart_rate` (bpm) is that at the end, and `mains_hz` the last found; either may be None.
     `quality` has a Quality for each sample. `warnings` are of faults first seen in this piece.
+
+    With several `leads`, the signals have a column for each. `quality` is then the best lead's, and
+    `flags` are those that all leads share.
     """
 
     start: int
@@ -46,6 +49,13 @@ class Cleaned:
     quality: Flags = field(default_factory=unjudged)
     reference_mv: Floats | None = None
     warnings: tuple[str, ...] = ()
+    leads: tuple["Cleaned", ...] = ()
+    fs: float | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.quality) != len(self):  # as programs written before there was one leave it
+            bad = ((self.flags & UNUSABLE) != 0) | np.isnan(self.clean_mv)
+            object.__setattr__(self, "quality", np.where(bad, BAD, GOOD).astype(np.uint8))
 
     @classmethod
     def join(cls, parts: Sequence["Cleaned"]) -> Self:
@@ -61,6 +71,8 @@ class Cleaned:
             np.concatenate([part.quality for part in parts]),
             np.concatenate(references) if len(references) == len(parts) else None,
             tuple(warning for part in parts for warning in part.warnings),
+            tuple(map(cls.join, zip(*(part.leads for part in parts), strict=True))),
+            parts[0].fs,
         )
 
     def __len__(self) -> int:
@@ -83,6 +95,7 @@ class Cleaned:
             beats=self.beats[(self.beats >= start) & (self.beats < end)],
             quality=self.quality[rows],
             reference_mv=None if self.reference_mv is None else self.reference_mv[rows],
+            leads=tuple(lead.between(start, stop) for lead in self.leads),
         )
 
 
@@ -188,13 +201,13 @@ class Cleaner:
             parts += [self._filter(samples[:count]), self._flush()]
             samples = samples[count:]
             self._begin(settings, None, self._aligner.position)
-        return Cleaned.join([*parts, self._filter(samples)])
+        return replace(Cleaned.join([*parts, self._filter(samples)]), fs=self.settings.rate)
 
     def finish(self) -> Cleaned:
         """End the stream, and return the samples held back."""
         self._check_open()
         self._finished = True
-        return self._flush()
+        return replace(self._flush(), fs=self.settings.rate)
 
     def _begin(self, settings: Settings, engine: Engine | None, start: int) -> None:
         if engine is None:

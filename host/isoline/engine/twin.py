@@ -1,5 +1,6 @@
 """The firmware's own chain, run on this computer: the exact samples that a board must return."""
 
+from array import array
 from collections.abc import Callable
 from typing import Any
 
@@ -56,6 +57,12 @@ class Twin:
             rows[:, column.QUALITY].astype(np.uint8),
             int(mains[-1]) / 100 if len(mains) else None,
         )
+
+    def resume(self, state: bytes) -> None:
+        """Go on from a board's `chain_state()`, which must be from these kernels and settings."""
+        words = array("i", state)
+        for part in (each for step in self.chain.steps for each in (step.state, step.memory)):
+            memoryview(part)[:], words = words[: len(part)], words[len(part) :]
 
     def __getstate__(self) -> dict[str, Any]:
         kept = [(step.state, step.memory) for step in self.chain.steps]

@@ -9,7 +9,7 @@ from isoline_firmware.settings import Settings
 
 STRETCH_S = 8
 _SHORTEST_S = 4  # at the end of a stream
-_THOROUGH_S = 1800  # after this, one stretch in _ONE_IN is enough to find what lasts
+_THOROUGH_S = 300  # after this, one stretch in _ONE_IN is enough to find what lasts
 _ONE_IN = 8
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isoline.engine.leads import combined
 from isoline.engine.samples import Engine, Floats, Samples
 from isoline.engine.stream import Changes, Cleaned, Cleaner
 from isoline.engine.watch import watched
@@ -20,6 +21,7 @@ from isoline_firmware.block import BAD, GAP
 from isoline_firmware.settings import ChainOptions, Settings
 
 _PIECE = 1 << 14  # samples; short enough that the view answers between two
+_MOST_LEADS = 256
 
 
 def through_chain(
@@ -28,14 +30,19 @@ def through_chain(
     changes: Changes = (),
     skipped: int = 0,
     engine: Engine | None = None,
+    lead_out: Samples | None = None,
 ) -> Iterator[Cleaned]:
-    """Pieces at the chain's rate, from `skipped` chunks in."""
+    """Pieces at the chain's rate, from `skipped` chunks in. `lead_out` followed the recording."""
     cleaner = Cleaner(settings, engine, changes, skipped * CHUNK)
     for chunk in islice(recording.flagged_chunks(), skipped, None):
         samples = Samples.from_millivolts(*chunk)
         for start, stop in spans(len(samples), _PIECE):
             yield cleaner.process(samples[start:stop])
-    yield cleaner.finish()
+    if lead_out:
+        yield (last := cleaner.process(lead_out)).between(0, recording.length)
+        if last.stop >= recording.length:
+            return
+    yield cleaner.finish().between(0, recording.length)
 
 
 def clean_array(
@@ -45,20 +52,35 @@ def clean_array(
     options: dict[str, Any],
     engine_for: Callable[[Settings], Engine] | None = None,
 ) -> Cleaned:
-    """One lead in millivolts, at any rate, on the twin or on the engine that is made for it."""
+    """Millivolts at any rate, on the twin or on the engine that is made for each lead.
+
+    A 2-D signal has a column for each lead.
+    """
     check_rate(fs)
     try:
         primary = np.asarray(signal, np.float64)
         other = None if reference is None else np.asarray(reference, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"the signal or its reference is not numbers ({error})") from error
-    Samples.from_millivolts(primary, other)  # refuses shapes that do not fit
-    noise = None if other is None else Trace.of(other, fs)
-    recording = Recording("signal", [], "signal", fs, Trace.of(primary, fs), noise)
-    settings = ChainOptions(**options).at(recording.fs, recording.has_reference)
-    pieces = through_chain(recording, settings, engine=engine_for(settings) if engine_for else None)
-    pieces = watched(pieces, settings, (), recording.length)
-    return Cleaned.join(list(at_file_rate(recording, pieces)))
+
+    def pieces(lead: Floats) -> list[Cleaned]:
+        Samples.from_millivolts(lead, other)  # refuses shapes that do not fit
+        noise = None if other is None else Trace.of(other, fs)
+        recording = Recording("signal", [], "signal", fs, Trace.of(lead, fs), noise)
+        settings = ChainOptions(**options).at(recording.fs, recording.has_reference)
+        engine = engine_for(settings) if engine_for else None
+        cleaned = through_chain(recording, settings, engine=engine)
+        return list(at_file_rate(recording, watched(cleaned, settings, (), recording.length)))
+
+    if primary.ndim != 2:
+        return replace(Cleaned.join(pieces(primary)), fs=fs)
+    if not 0 < primary.shape[1] <= _MOST_LEADS:
+        raise InputError(
+            f"the signal has shape {primary.shape}: give it a row for each sample and a column for "
+            f"each of 1 to {_MOST_LEADS} leads"
+        )
+    names = [f"lead {number}" for number in range(primary.shape[1])]
+    return replace(Cleaned.join(list(combined(list(map(pieces, primary.T)), names, fs))), fs=fs)
 
 
 class Cursor:
@@ -121,5 +143,5 @@ class _Restorer:
         beats = np.minimum((piece.beats * down + up // 2) // up, self._length - 1)
         status = (piece.heart_rate, piece.mains_hz)
         return Cleaned(
-            start, raw_mv, clean_mv, flags, beats, *status, quality, None, piece.warnings
+            start, raw_mv, clean_mv, flags, beats, *status, quality, warnings=piece.warnings
         )

@@ -1,11 +1,14 @@
 """The JSON file beside each output, which holds the settings and the format's version."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from isoline.engine.markers import Marker
+from isoline.engine.runs import QualityRuns
 from isoline.engine.stream import Changes
 from isoline.errors import InputError
 from isoline.formats.growing import replacing
@@ -50,6 +53,15 @@ def write_sidecar(output: Path, settings: Settings, **details: Any) -> None:
 
 def listed_changes(changes: Changes) -> list[dict[str, Any]]:
     return [{"sample": at, "settings": settings.to_dict()} for at, settings in changes]
+
+
+def listed_markers(markers: Iterable[Marker]) -> list[dict[str, Any]]:
+    return [marker._asdict() for marker in markers]
+
+
+def listed_quality(runs: QualityRuns, first: int) -> list[tuple[int, str]]:
+    """Where each stretch starts, counted from `first`, and its quality."""
+    return [(start - first, str(quality)) for start, _, quality in runs.stretches]
 
 
 def saved_changes(sidecar: Sidecar, path: Path) -> Changes:

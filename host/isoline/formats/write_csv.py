@@ -1,13 +1,16 @@
 """CSV: time_s and a column for each signal, and beats as sample,time_s."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats, Indices
-from isoline.formats.writer import FLAGS, Writer
+from isoline.formats.source import shown
+from isoline.formats.writer import FLAGS, Description, Writer
 
 _TIME_DECIMALS = 6
 _UNUSED = 0  # a byte that is dropped from the text
@@ -15,7 +18,14 @@ _BEATS_HEADER = b"sample,time_s\n"
 
 
 class CsvWriter(Writer):
-    """Beats have no place in the table. A live one has them in NAME.beats.csv."""
+    """Beats have no place in the table. A live one has them in NAME.beats.csv.
+
+    Markers get a last column if they come before the first sample, and a live table has none.
+    """
+
+    def __init__(self, path: Path, description: Description) -> None:
+        super().__init__(path, description)
+        self._markers: dict[int, list[str]] = defaultdict(list)
 
     @classmethod
     def files(cls, path: Path, live: bool = False) -> list[Path]:
@@ -25,16 +35,33 @@ class CsvWriter(Writer):
         for path in self.files(self.path, self.description.live)[1:]:
             self._file(path, _BEATS_HEADER).write(_beat_rows(beats, self.description.fs))
 
+    def mark(self, marker: Marker) -> None:
+        if not (self.description.live or self._opened):
+            self._markers[marker.sample].append(shown(marker.text))
+
     def _write(self, settled: Floats, waiting: Floats) -> None:
-        names = (name if name == FLAGS else f"{name}_mv" for name in self.description.signals)
-        table = self._file(self.path, f"time_s,{','.join(names)}\n".encode())
+        names = [name if name == FLAGS else f"{name}_mv" for name in self.description.signals]
+        header = ",".join(["time_s", *names, *(["marker"] if self._markers else [])])
         after = self.length + len(settled)
+        table = self._file(self.path, f"{header}\n".encode())
         table.write(self._lines(settled, self.length), self._lines(waiting, after))
 
     def _lines(self, rows: Floats, first: int) -> bytes:
-        times = (first + np.arange(len(rows))) / self.description.fs
-        signals = zip(rows.T, self.description.places, strict=True)
-        return csv_rows([(times, _TIME_DECIMALS), *signals])
+        about = self.description
+        times = (about.first + first + np.arange(len(rows))) / about.fs
+        text = csv_rows([(times, _TIME_DECIMALS), *zip(rows.T, about.places, strict=True)])
+        if not self._markers:
+            return text
+        lines = text.replace(b"\n", b",\n").split(b"\n")
+        for at in self._markers.keys() & range(first, first + len(rows)):
+            lines[at - first] += _text_cell("; ".join(self._markers[at]))
+        return b"\n".join(lines)
+
+
+def _text_cell(text: str) -> bytes:
+    """Quoted, and led by an apostrophe where a spreadsheet would see a formula."""
+    guard = "'" if text.lstrip().startswith(("=", "+", "-", "@")) else ""
+    return b'"%s"' % (guard + text).replace('"', '""').encode()
 
 
 def _beat_rows(beats: Indices, fs: float) -> bytes:

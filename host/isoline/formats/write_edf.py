@@ -1,4 +1,4 @@
-"""EDF+, with beats and gaps as annotations.
+"""EDF+, with beats, markers and gaps as annotations.
 
 The header fixes each signal's range and the room for annotations, so the samples are kept aside
 too. A live file is written anew when they outgrow its header, and any other only at the end.
@@ -14,9 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats, Indices
 from isoline.formats.growing import GrowingFile, replacing
-from isoline.formats.source import CHUNK, spans
+from isoline.formats.source import CHUNK, shown, spans
 from isoline.formats.spool import Spool
 from isoline.formats.writer import FLAGS, Description, Writer, printable
 
@@ -25,6 +26,7 @@ BEAT_TEXT, GAP_TEXT, PADDING_TEXT = "Beat", "Gap", "Padding"
 _LOWEST, _HIGHEST = -32768, 32767
 _MOST_PER_RECORD = 8192  # samples; EDF advises records of under 60 kB
 _RECORD_COUNT_AT = 236  # bytes into the header
+_LONGEST_TEXT = 255  # every record has room for the longest
 _LIVE_ROOM = 256  # bytes of annotations in a live file's record, until one needs more
 _UNKNOWN_START = datetime(1985, 1, 1)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -102,6 +104,9 @@ class EdfWriter(Writer):
     def add_beats(self, beats: Indices) -> None:
         for beat in beats.tolist():
             self._note(BEAT_TEXT, beat)
+
+    def mark(self, marker: Marker) -> None:
+        self._note(shown(marker.text[:_LONGEST_TEXT]), marker.sample)
 
     def finish(self, beats: Indices | None = None) -> None:
         if beats is not None:

@@ -1,4 +1,4 @@
-"""WFDB: NAME.hea, the samples in NAME.dat (format 32), and beats in NAME.qrs.
+"""WFDB: NAME.hea, the samples in NAME.dat (format 32), beats in NAME.qrs and markers in NAME.mrk.
 
 The wfdb package writes only whole records from memory.
 """
@@ -10,14 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats, Indices
 from isoline.errors import InputError
 from isoline.formats.sidecar import FORMAT_VERSION
+from isoline.formats.source import shown
 from isoline.formats.writer import FLAGS, Description, Writer, printable
 
 MISSING = -(2**31)  # WFDB's mark for no sample, in format 32
 
-_NORMAL_BEAT, _SKIP = 1 << 10, 59 << 10  # annotation codes, over ten bits of interval
+# Annotation codes, over ten bits of interval or length.
+_NORMAL_BEAT, _COMMENT, _SKIP, _TEXT = (code << 10 for code in (1, 22, 59, 63))
+_LONGEST_TEXT = 255  # bytes
 _LONGEST_INTERVAL = 1023
 _END_OF_ANNOTATIONS = b"\0\0"
 _LONGEST_LEAD = 80
@@ -35,7 +39,7 @@ class WfdbWriter(Writer):
         _, self._data, self._beats = self.files(path)
         self._gains = 10 ** np.array(description.places)
         self._first = self._sums = np.zeros(len(self._gains), np.int64)
-        self._last_beat = 0
+        self._last_beat = self._last_marker = 0
 
     @classmethod
     def files(cls, path: Path, live: bool = False) -> list[Path]:
@@ -44,6 +48,18 @@ class WfdbWriter(Writer):
                 f"{path}: a WFDB name has only ASCII letters, digits, - and _; choose another"
             )
         return [path, path.with_suffix(".dat"), path.with_suffix(".qrs")]
+
+    @classmethod
+    def marker_files(cls, path: Path) -> list[Path]:
+        return [path.with_suffix(".mrk")]
+
+    def mark(self, marker: Marker) -> None:
+        sample = max(1, marker.sample)  # WFDB's readers take a comment at 0 for a definition
+        text = shown(marker.text).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode()
+        comment = _annotation(_COMMENT, sample - self._last_marker)
+        comment += struct.pack("<H", _TEXT | len(text)) + text + bytes(len(text) % 2)
+        self._file(self.marker_files(self.path)[0]).write(comment, _END_OF_ANNOTATIONS)
+        self._last_marker = sample
 
     def add_beats(self, beats: Indices) -> None:
         intervals = np.diff(beats, prepend=self._last_beat).tolist()

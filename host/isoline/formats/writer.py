@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats, Indices
 from isoline.formats.growing import GrowingFile
 from isoline_firmware.settings import Settings
@@ -33,6 +34,7 @@ class Description:
     decimals: int = 3
     live: bool = False
     board: str = ""
+    first: int = 0  # the index in the input of the first sample, from which a table's times count
 
     @property
     def maker(self) -> str:
@@ -69,6 +71,11 @@ class Writer(ABC):
         """Everything that writing to `path` makes."""
         return [path]
 
+    @classmethod
+    def marker_files(cls, path: Path) -> list[Path]:
+        """What it makes besides, if there are markers."""
+        return []
+
     def add(self, *signals: Floats, waiting: int = 0) -> None:
         """The last `waiting` samples are not settled: the next call gives them again."""
         rows = np.column_stack(signals)
@@ -79,6 +86,9 @@ class Writer(ABC):
 
     @abstractmethod
     def add_beats(self, beats: Indices) -> None: ...
+
+    @abstractmethod
+    def mark(self, marker: Marker) -> None: ...
 
     def finish(self, beats: Indices | None = None) -> None:
         """Add any last beats, and complete the files."""

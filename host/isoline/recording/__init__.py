@@ -1,6 +1,5 @@
 """Recordings of a live stream: writing them safely, watching them, and cleaning them again."""
 
-from isoline.recording.recorder import Recorder
-from isoline.recording.writer import recording_files
+from isoline.recording.recorder import Recorder, recording_files
 
 __all__ = ["Recorder", "recording_files"]

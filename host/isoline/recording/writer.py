@@ -10,11 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from isoline.engine.runs import Runs
+from isoline.engine.markers import Marker
+from isoline.engine.runs import QualityRuns, Runs
 from isoline.engine.samples import Samples
 from isoline.engine.stream import Cleaned
 from isoline.errors import IsolineError
-from isoline.formats.sidecar import listed_changes, sidecar_path, write_sidecar
+from isoline.formats.sidecar import (
+    listed_changes,
+    listed_markers,
+    listed_quality,
+    sidecar_path,
+    write_sidecar,
+)
 from isoline.formats.writer import FLAGS, SIGNAL_NAMES, Description
 from isoline.formats.writers import writer_for
 from isoline.system.outputs import check_writable
@@ -39,6 +46,7 @@ class RecordingWriter:
     and IsolineError is raised.
 
     `samples` and `beats` count what is written. `gaps`, `lead_off` and `clipped` are its Runs.
+    They, `quality`, `markers` and `changes` count from the recording's first sample.
     """
 
     def __init__(
@@ -52,11 +60,14 @@ class RecordingWriter:
     ) -> None:
         self.files = recording_files(path)
         self.path = self.files[0]
-        check_writable(self.files, force)
+        marker_files = writer_for(self.path).marker_files(self.path)
+        check_writable(self.files + marker_files, force)
         self.settings, self.started, self.details = settings, started, details
         self.samples = self.beats = 0
         self.gaps, self.lead_off, self.clipped = Runs(GAP), Runs(LEAD_OFF), Runs(CLIPPED)
         self.changes: list[tuple[int, Settings]] = []
+        self.markers: list[Marker] = []
+        self.quality = QualityRuns()
         self.is_open = True
         self._first = first
         self._waiting = Samples.join([])  # raw samples whose clean ones are still to come
@@ -66,6 +77,8 @@ class RecordingWriter:
         self._writer = writer_for(self.path)(self.path, about)
         with self._writing():
             self.path.parent.mkdir(parents=True, exist_ok=True)
+            for stale in marker_files:
+                stale.unlink(missing_ok=True)
             self._write_sidecar()
 
     def __enter__(self) -> Self:
@@ -88,6 +101,21 @@ class RecordingWriter:
             runs.add(self.samples, raw.flags)
         self.samples += len(raw)
         self.beats += len(cleaned.beats)
+        known = len(self.quality.stretches)
+        self.quality.add(cleaned.start - self._first, cleaned.quality)
+        if len(self.quality.stretches) > known:
+            with self._writing():
+                self._write_sidecar()
+
+    def mark(self, marker: Marker) -> None:
+        """Save a marker that is indexed in the stream."""
+        self.markers.append(marker._replace(sample=marker.sample - self._first))
+        self.files += [
+            each for each in self._writer.marker_files(self.path) if each not in self.files
+        ]
+        with self._writing():
+            self._writer.mark(self.markers[-1])
+            self._write_sidecar()
 
     def restarted(self, start: int, settings: Settings) -> None:
         """A new chain takes the stream's samples from `start` on."""
@@ -124,7 +152,12 @@ class RecordingWriter:
             ) from error
 
     def _write_sidecar(self) -> None:
-        details = {"changes": listed_changes(self.changes)} | self.details
+        details = {
+            "changes": listed_changes(self.changes),
+            "markers": listed_markers(self.markers),
+            "quality": listed_quality(self.quality, 0),
+            **self.details,
+        }
         if not self.is_open:
             details |= {"samples": self.samples, "gaps": self.gaps.spans}
             details |= {"lead_off": self.lead_off.spans, "clipped": self.clipped.spans}

@@ -1,0 +1,84 @@
+"""Heart rate variability, from valid intervals alone. See docs/results.md."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isoline.analysis.intervals import Intervals
+from isoline.engine.samples import Floats
+
+_LEAST_S = 30
+_LEAST_PAIRS = 15
+_AMPLE_S = 120  # enough for the spectrum, and for the rest whatever its share
+
+_BANDS_HZ = ((0.04, 0.15), (0.15, 0.4))
+_GRID_HZ = 4
+_LONGEST_HOLE_S = 5  # that is bridged
+_SEGMENT_S = 60
+_POINTS = 2048  # of each segment's transform
+
+
+@dataclass(frozen=True)
+class Hrv:
+    """A figure that cannot be trusted is None, and `reason` then says why."""
+
+    heart_rate_bpm: float | None = None
+    sdnn_ms: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_percent: float | None = None
+    lf_ms2: float | None = None
+    hf_ms2: float | None = None
+    valid_percent: float = 0.0
+    reason: str | None = None
+
+
+def _band_powers(time_s: Floats, rr_ms: Floats) -> list[float] | None:
+    """Welch's method, on a cubic spline through each stretch that has no long hole."""
+    holes = 1 + np.flatnonzero(np.diff(time_s) > _LONGEST_HOLE_S)
+    stretches = zip(np.split(time_s, holes), np.split(rr_ms, holes), strict=True)
+    long = [(times, values) for times, values in stretches if np.ptp(times) >= _SEGMENT_S]
+    if sum(np.ptp(times) for times, _ in long) < _AMPLE_S:
+        return None
+    size = _SEGMENT_S * _GRID_HZ
+    window, hertz = np.hanning(size), np.fft.rfftfreq(_POINTS, 1 / _GRID_HZ)
+    bands = np.array([(hertz >= low) & (hertz < high) for low, high in _BANDS_HZ])
+    powers = []
+    for times, values in long:
+        even = _spline(times, values, np.arange(times[0], times[-1], 1 / _GRID_HZ))
+        for start in np.linspace(0, len(even) - size, 2 * len(even) // size, dtype=int):
+            segment = even[start : start + size]
+            spectrum = np.fft.rfft((segment - segment.mean()) * window, _POINTS)
+            powers.append(bands @ np.abs(spectrum) ** 2)
+    return list(2 * np.mean(powers, axis=0) / (_POINTS * np.sum(window**2)))
+
+
+def _spline(times: Floats, values: Floats, grid: Floats) -> Floats:
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(times, values)(grid)
+
+
+def variability(intervals: Intervals) -> Hrv:
+    valid = intervals.valid
+    normal_ms = intervals.rr_ms[valid]
+    steps_ms = np.diff(intervals.rr_ms)[valid[1:] & valid[:-1]]
+    valid_s = normal_ms.sum() / 1000
+    percent = round(float(100 * normal_ms.sum() / intervals.rr_ms.sum()), 1) if valid_s else 0.0
+    reason = None
+    if valid_s < _LEAST_S:
+        reason = f"{int(valid_s)} s of intervals are valid, and HRV needs {_LEAST_S} s"
+    elif len(steps_ms) < _LEAST_PAIRS or (percent < 50 and valid_s < _AMPLE_S):
+        reason = f"the valid intervals, {percent:.0f}% of the time, are too scattered for HRV"
+    if reason:
+        return Hrv(valid_percent=percent, reason=reason)
+    found = Hrv(
+        heart_rate_bpm=round(60_000 / float(normal_ms.mean()), 1),
+        sdnn_ms=round(float(normal_ms.std(ddof=1)), 2),
+        rmssd_ms=round(float(np.sqrt(np.mean(steps_ms**2))), 2),
+        pnn50_percent=round(100 * float(np.mean(np.abs(steps_ms) > 50)), 1),
+        valid_percent=percent,
+    )
+    if not (powers := _band_powers(intervals.time_s[valid], normal_ms)):
+        needs = f"{_AMPLE_S} s of valid intervals, in stretches of {_SEGMENT_S} s or more"
+        return replace(found, reason=f"LF and HF power need {needs}")
+    return replace(found, lf_ms2=round(float(powers[0]), 1), hf_ms2=round(float(powers[1]), 1))

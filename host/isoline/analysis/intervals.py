@@ -1,0 +1,108 @@
+"""The intervals between beats, and which of them can be trusted. See docs/results.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from isoline.engine.runs import runs
+from isoline.engine.samples import Floats
+
+Mask = NDArray[np.bool_]
+
+_POSSIBLE_MS = (150, 4000)
+_LEAST_LIKENESS = 0.85
+
+_RATE_OVER = 6  # intervals: a whole number of bigeminy's and trigeminy's patterns
+_LEAST_RATE_SHARE = 0.1
+_CONVINCING_RUN = 30  # intervals
+
+# Lipponen and Tarvainen's constants.
+_SPREAD_OVER, _MEDIAN_OVER = 91, 11
+_DEVIATIONS = 5.2
+_SLOPE, _INTERCEPT = 0.13, 0.17
+_FAR = 3
+# Their thresholds shrink to nothing in a steady rhythm. These hold them to a share of the interval.
+_LEAST_JUMP, _LEAST_DEPARTURE = 0.1, 0.15
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """For each interval: the time of the beat that ends it, and its length.
+
+    It is `unbroken` if it spans no bad signal, and `valid` if it also lies between two normal
+    beats in a row.
+    """
+
+    time_s: Floats
+    rr_ms: Floats
+    valid: Mask
+    unbroken: Mask
+
+    def __len__(self) -> int:
+        return len(self.rr_ms)
+
+    def between(self, start_s: float, stop_s: float) -> "Intervals":
+        """Those that lie wholly in that time."""
+        first, last = np.searchsorted(self.time_s, [start_s, stop_s])
+        began_earlier = first < last and self.time_s[first] - self.rr_ms[first] / 1000 < start_s
+        rows = slice(first + began_earlier, last)
+        return Intervals(self.time_s[rows], self.rr_ms[rows], self.valid[rows], self.unbroken[rows])
+
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        """The median rate over six beats in a row, ectopic ones included.
+
+        None if there are only scraps of unbroken signal, as noise alone can leave.
+        """
+        size = min(_RATE_OVER, len(self))
+        whole = [self.rr_ms[a:b] for a, b in runs(self.unbroken) if b - a >= max(2, size)]
+        is_scant = sum(map(np.sum, whole)) <= _LEAST_RATE_SHARE * self.rr_ms.sum()
+        if is_scant and max(map(len, whole), default=0) < _CONVINCING_RUN:
+            return None
+        means = np.concatenate([sliding_window_view(run, size).mean(axis=1) for run in whole])
+        return round(60_000 / float(np.median(means)), 1)
+
+
+def _running(values: Floats, size: int, percents: list[int]) -> Floats:
+    windows = sliding_window_view(np.pad(values, size // 2, "reflect"), size)
+    parts = np.array_split(windows, 1 + len(windows) // 4096)  # percentile copies what it is given
+    return np.hstack([np.percentile(part, percents, axis=1) for part in parts])
+
+
+def _in_thresholds(values: Floats, least: Floats) -> Floats:
+    lower, upper = _running(np.abs(values), _SPREAD_OVER, [25, 75])
+    return values / np.maximum(_DEVIATIONS * (upper - lower) / 2, least)
+
+
+def out_of_rhythm(rr_ms: Floats) -> Mask:
+    """The intervals that touch a missed, extra or ectopic beat (Lipponen and Tarvainen, 2019)."""
+    if len(rr_ms) < 3:
+        return np.zeros(len(rr_ms), bool)
+    (median,) = _running(rr_ms, _MEDIAN_OVER, [50])
+    jump = _in_thresholds(np.diff(rr_ms, prepend=rr_ms[0]), _LEAST_JUMP * median)
+    departure = (rr_ms - median) * np.where(rr_ms < median, 2, 1)
+    departure = _in_thresholds(departure, _LEAST_DEPARTURE * median)
+
+    # With each jump's sign taken out, a jump back the other way is negative.
+    padded, sign, size = np.pad(jump, (1, 2)), np.sign(jump), np.abs(jump)
+    before, after, later = sign * padded[:-3], sign * padded[2:-1], sign * padded[3:]
+    ectopic = (size > 1) & (np.maximum(before, after) < -_SLOPE * size - _INTERCEPT)
+    returns = (size > 1) & (np.minimum(after, later) < -1)
+    wrong = ectopic | returns | (np.abs(departure) > _FAR)
+    wrong[:-1] |= ectopic[1:]  # the jump is between the two intervals of the ectopic beat
+    wrong[1:] |= (wrong & (rr_ms < median))[:-1]  # an early beat starts the next interval too
+    return wrong
+
+
+def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
+    """`pairs` are a BeatTimer's. `bad` has a row of start and stop for each bad stretch."""
+    first, second, likeness = pairs.T
+    rr_ms = 1000 * (second - first) / fs
+    starts, stops = np.reshape(bad, (-1, 2)).T
+    unbroken = np.searchsorted(starts, second, "right") == np.searchsorted(stops, first, "right")
+    unbroken &= (rr_ms >= _POSSIBLE_MS[0]) & (rr_ms <= _POSSIBLE_MS[1])
+    valid = unbroken & (likeness >= _LEAST_LIKENESS)
+    valid[unbroken] &= ~out_of_rhythm(rr_ms[unbroken])
+    return Intervals(second / fs, rr_ms, valid, unbroken)
