@@ -1,9 +1,11 @@
 """A board whose storage is a folder: the flasher's board-side code, run on CPython."""
 
+import ast
+import io
 import os
 import runpy
 import sys
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from types import SimpleNamespace
 
 from isoline.errors import BoardError
@@ -40,7 +42,7 @@ class FolderBoard:
         self.functions["digest"].__globals__["os"] = SimpleNamespace(
             **vars(os) | {"ilistdir": _ilistdir, "statvfs": self._statvfs, "sync": lambda: None}
         )
-        self.functions["describe"] = lambda: self.python.values()
+        self.functions["describe"] = lambda: tuple(self.python.values())
 
     def _statvfs(self, _path):
         return 512, 512, 0, self.free_bytes // 512
@@ -50,8 +52,9 @@ class FolderBoard:
         if not self.calls_left:
             raise BoardError("unplugged")
         self.calls_left -= 1
-        with chdir(self.folder):
-            return self.functions[function](*arguments)
+        with chdir(self.folder), redirect_stdout(io.StringIO()) as printed:
+            self.functions["report"](self.functions[function](*arguments))
+        return ast.literal_eval(printed.getvalue())
 
     def restart(self):
         self.running = True

@@ -123,13 +123,11 @@ def install(
     wanted = {f"{library_folder}/{name}": content for name, content in compiled.items()}
     wanted[CONFIG_FILE] = json.dumps(config).encode()
     present = repl.call("files_under", f"{library_folder}/{PACKAGE}")
-    digests = {path: digest for path, (_, digest) in present.items()}
+    digests = {path: digest for path, _, digest in present}
     digests[CONFIG_FILE] = repl.call("digest", CONFIG_FILE)
     changed = {path: data for path, data in wanted.items() if digests.get(path) != _digest(data)}
     # Stale files include those of `mpremote mip`: a .py is imported in preference to a .mpy.
-    outdated = {
-        path: size for path, (size, _) in present.items() if path in changed or path not in wanted
-    }
+    outdated = {path: size for path, size, _ in present if path in changed or path not in wanted}
     _check_room(repl, library_folder, [*map(len, changed.values())], [*outdated.values()])
 
     had_main = has_main = _holds(repl, MAIN, main_source())

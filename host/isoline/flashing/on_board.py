@@ -9,6 +9,17 @@ from array import array
 _FOLDER = 0x4000
 
 
+def report(result) -> None:  # type: ignore[no-untyped-def]
+    """Print a literal. A generator's items go one by one: a long text may not fit the heap."""
+    if type(result).__name__ != "generator":
+        print(repr(result))
+        return
+    print("[", end="")
+    for item in result:
+        print(repr(item), end=",")
+    print("]")
+
+
 def describe() -> tuple:
     python = sys.implementation
     return (
@@ -72,13 +83,14 @@ def read(path: str) -> "bytes | None":
         return file.read(4096)
 
 
-def files_under(folder: str) -> dict:
-    """Each file's size and digest, by its path."""
-    found: dict = {}
+def files_under(folder: str):  # type: ignore[no-untyped-def]
+    """Each file's path, size and digest."""
     for name, kind, _, size in os.ilistdir(folder) if exists(folder) else ():  # type: ignore[attr-defined]
         path = folder + "/" + name
-        found.update(files_under(path) if kind == _FOLDER else {path: (size, digest(path))})
-    return found
+        if kind == _FOLDER:
+            yield from files_under(path)
+        else:
+            yield path, size, digest(path)
 
 
 def delete(path: str) -> None:

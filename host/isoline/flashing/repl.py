@@ -52,7 +52,7 @@ class Repl:
     def call(self, function: str, *arguments: object) -> Any:
         """Run one of on_board.py's functions."""
         with self._reporting():
-            printed = self._transport.exec(f"print(repr({function}(*{arguments!r})))")
+            printed = self._transport.exec(f"report({function}(*{arguments!r}))")
             # A thread or an interrupt of the user's may have printed lines of its own.
             return ast.literal_eval(printed.decode().splitlines()[-1])
 
