@@ -96,6 +96,13 @@ def test_calibration_is_the_product_within_32_bits(code, microvolts_per_code):
     assert calibration.state[1] <= 2**15  # so that its product with 16 bits cannot overflow
 
 
+def test_a_reference_on_its_rail_does_not_flag_the_primary():
+    block = column.new_block(1)
+    block[column.SIGNAL], block[column.REFERENCE] = 5, 1000
+    Calibration(1, 1, 0, -1000, 1000).apply(block, 1, 2)
+    assert list(block[:3]) == [5, 1000, 0]
+
+
 @pytest.mark.parametrize("profile", TIMER_PROFILES)
 @pytest.mark.parametrize("rate", [125, 360, 1000])
 def test_samples_come_at_the_reported_rate_in_microvolts(simulation, profile, rate):

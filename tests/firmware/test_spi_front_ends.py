@@ -176,10 +176,10 @@ def test_ads1292r_gives_its_other_channel_as_the_reference(wire):
         ("IN2P", False, LEAD_OFF),
         ("IN2N", False, LEAD_OFF),
         ("IN1P", False, 0),
-        ("IN1N", True, LEAD_OFF),
+        ("IN1N", True, 0),
     ],
 )
-def test_ads1292r_flags_lead_off_on_the_channels_in_use(wire, electrode, reference, expected):
+def test_ads1292r_flags_lead_off_on_the_ecgs_channel_alone(wire, electrode, reference, expected):
     hardware, chip = wire("ads1292r")
     chip.off = {electrode}
     assert (Stream(hardware, reference=reference).read(20)[2] == expected).all()

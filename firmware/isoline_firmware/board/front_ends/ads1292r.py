@@ -50,17 +50,16 @@ _FULL_CODE = const(1 << 23)
 
 _FRAME_BYTES = const(10)  # one more than a frame, which some buses deliver a byte late
 _ECG_OFF = const(0x0C)  # IN2N and IN2P, among the status word's lead-off bits
-_REFERENCE_OFF = const(0x03)
 
 
 @micropython.viper
-def _put_frame(frame: ptr8, state, words, off_mask: int):
+def _put_frame(frame: ptr8, state, words):
     for at in range(2):
         status = frame[at] << 16 | frame[at + 1] << 8 | frame[at + 2]
         if status & 0xF01FFF == 0xC00000:
             first = frame[at + 3] << 16 | frame[at + 4] << 8 | frame[at + 5]
             second = frame[at + 6] << 16 | frame[at + 7] << 8 | frame[at + 8]
-            flags = _LEAD_OFF if status >> 15 & off_mask else 0
+            flags = _LEAD_OFF if status >> 15 & _ECG_OFF else 0
             ecg, other = (second ^ _FULL_CODE) - _FULL_CODE, (first ^ _FULL_CODE) - _FULL_CODE
             put(state, words, ecg, other, flags)
             return
@@ -75,7 +74,6 @@ class Ads1292r(TickedSampler):
         self._bus, self._select = open_bus(machine, wired, _BUS_HZ, phase=1)
         self._ready = pin(pins["drdy"], pin.IN, pin.PULL_UP)
         self._frame = bytearray(_FRAME_BYTES)
-        self._off_mask = _ECG_OFF | (_REFERENCE_OFF if channels == 2 else 0)
         # With START low, commands start and stop the conversions.
         if "start" in pins:
             pin(pins["start"], pin.OUT, value=0)
@@ -154,7 +152,7 @@ class Ads1292r(TickedSampler):
 
     def sample(self, late_us: int) -> None:
         self._read_frame()
-        _put_frame(self._frame, self.ring.state, self.ring.words, self._off_mask)
+        _put_frame(self._frame, self.ring.state, self.ring.words)
 
     def start(self) -> None:
         ready = self._ready

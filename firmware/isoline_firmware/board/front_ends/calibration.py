@@ -1,4 +1,4 @@
-"""Converter codes to microvolts, with clipping flagged.
+"""Converter codes to microvolts, with the primary's clipping flagged.
 
 Scaling: a code lies within ±2²³ of zero and the scale has 15 bits. The code's low byte is
 multiplied apart from the rest, so no product passes 2³⁰.
@@ -34,14 +34,14 @@ def _calibrate(state: ptr32, block: ptr32, count: int, channels: int):
             value = 0
             if not flags & _GAP:
                 code = block[first + channel]
-                if code <= state[_LOW] or code >= state[_HIGH]:
+                if channel == 0 and (code <= state[_LOW] or code >= state[_HIGH]):
                     flags |= _CLIPPED
                 code -= state[_ZERO]
                 product = (code >> 8) * state[_SCALE] + ((code & 0xFF) * state[_SCALE] >> 8)
                 value = (product + (1 << shift >> 1)) >> shift
                 if value > _FULL_SCALE or value < -_FULL_SCALE:
                     value = _FULL_SCALE if value > 0 else -_FULL_SCALE
-                    flags |= _CLIPPED
+                    flags |= 0 if channel else _CLIPPED
             block[first + channel] = value
         block[first + _FLAGS] = flags
 
