@@ -11,7 +11,11 @@ from isoline_firmware.settings import Settings, SettingsError
 from isoline_firmware.version import __version__
 
 if TYPE_CHECKING:
-    from isoline.api import Ecg, clean, read
+    from isoline.analysis.hrv import Hrv
+    from isoline.analysis.intervals import Intervals
+    from isoline.api import Ecg, clean, hrv, intervals, read
+    from isoline.engine.markers import Marker
+    from isoline.engine.samples import Quality
     from isoline.engine.stream import Cleaned, Cleaner
     from isoline.formats import Recording, open_recording
     from isoline.link.board import Board
@@ -26,13 +30,19 @@ __all__ = [
     "Cleaned",
     "Cleaner",
     "Ecg",
+    "Hrv",
     "InputError",
+    "Intervals",
     "IsolineError",
+    "Marker",
+    "Quality",
     "Recording",
     "Settings",
     "SettingsError",
     "__version__",
     "clean",
+    "hrv",
+    "intervals",
     "open_recording",
     "read",
 ]
@@ -42,8 +52,12 @@ sys.meta_path.insert(0, OldPaths())
 # Imported on first use, so that `import isoline` and `isoline --help` do not wait for NumPy.
 _MODULES = {
     "Board": "link.board",
+    "Hrv": "analysis.hrv",
+    "Intervals": "analysis.intervals",
+    "Marker": "engine.markers",
+    "Quality": "engine.samples",
     **dict.fromkeys(("Cleaned", "Cleaner"), "engine.stream"),
-    **dict.fromkeys(("Ecg", "clean", "read"), "api"),
+    **dict.fromkeys(("Ecg", "clean", "hrv", "intervals", "read"), "api"),
     **dict.fromkeys(("Recording", "open_recording"), "formats"),
 }
 

@@ -1,17 +1,26 @@
-"""Reading and cleaning for signals that fit in memory. See docs/python.md."""
+"""Reading, cleaning and results for signals that fit in memory. See docs/python.md."""
 
 import os
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from isoline.analysis.hrv import Hrv, variability
+from isoline.analysis.intervals import Intervals
+from isoline.analysis.tally import Tally
+from isoline.engine.markers import Marker
 from isoline.engine.samples import Floats
 from isoline.engine.stream import Cleaned
+from isoline.errors import InputError
 from isoline.formats import open_recording
-from isoline.formats.pipeline import clean_array
+from isoline.formats.opening import check_rate
+from isoline.formats.pipeline import as_numbers, clean_array
+from isoline.formats.scaling import given_scale
 from isoline.formats.source import WARNING
+from isoline_firmware.block import CLIPPED
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Ecg:
     reference: Floats | None
     channel: str
     notes: list[str]
+    markers: tuple[Marker, ...] = ()
 
 
 def read(
@@ -60,18 +70,55 @@ def read(
         recording.reference.whole() if recording.reference else None,
         recording.channel,
         recording.notes,
+        recording.markers,
     )
 
 
 def clean(
-    signal: ArrayLike, fs: float, reference: ArrayLike | None = None, **options: Any
+    signal: ArrayLike,
+    fs: float,
+    reference: ArrayLike | None = None,
+    *,
+    gain: float | None = None,
+    **options: Any,
 ) -> Cleaned:
-    """Clean one lead in millivolts, exactly as a board would. NaN marks a gap.
+    """Clean a signal in millivolts, exactly as a board would. NaN or infinity marks a gap.
 
-    `reference` holds the noise alone, for the canceller. `options` are those of Settings. The
-    result has one sample for each of `signal`, at any rate, and its beats index `signal`.
+    A 2-D signal has a column for each lead. `reference` holds the noise alone, for the canceller.
+    With `gain`, both are ADC counts, that many to the millivolt. `options` are those of Settings.
+    The result has one sample for each of `signal`, at any rate, and its beats index `signal`.
     """
+    if scale := given_scale(None, gain, None):
+        signal = scale.apply(as_numbers(signal))
+        reference = None if reference is None else scale.apply(as_numbers(reference))
     cleaned = clean_array(signal, fs, reference, options)
     for warning in cleaned.warnings:
         warnings.warn(warning, stacklevel=2)
+    if np.asarray(signal).dtype.kind in "iu" and (cleaned.flags & CLIPPED).any():
+        warnings.warn(
+            "the signal is whole numbers, taken as mV; for counts, pass gain=", stacklevel=2
+        )
     return cleaned
+
+
+def intervals(cleaned: Cleaned, fs: float | None = None) -> Intervals:
+    """The RR intervals of what `clean` returned. A board's live pieces need their `fs` too."""
+    if not isinstance(cleaned, Cleaned):
+        raise InputError(
+            "intervals and HRV are found in a Cleaned: pass what isoline.clean returns"
+        )
+    if not (rate := fs or cleaned.fs):
+        raise InputError("these samples do not give their sampling rate: pass fs")
+    check_rate(rate)
+    tally = Tally(rate)
+    tally.add(cleaned)
+    return tally.intervals()
+
+
+def hrv(source: Cleaned | Intervals | ArrayLike, fs: float | None = None) -> Hrv:
+    """The heart rate variability of some intervals, a Cleaned, or a raw signal in millivolts."""
+    if not isinstance(source, Cleaned | Intervals):
+        if fs is None:
+            raise InputError("a signal does not give its sampling rate: pass fs")
+        source = clean(source, fs)
+    return variability(source if isinstance(source, Intervals) else intervals(source, fs))

@@ -283,7 +283,8 @@ def test_nothing_is_overwritten_and_no_empty_recording_is_left(feed, tmp_path):
     ("hum_mv", "scale", "flag", "state"),
     [
         (0.1, 1, 0, "good"),
-        (2.0, 1, 0, "hum"),
+        (2.0, 1, 0, "good"),  # the chain takes it out
+        (3.0, 1, 0, "hum"),
         (0, 0, 0, "flat"),
         (0, 1, CLIPPED, "clipped"),
         (0, 1, LEAD_OFF | CLIPPED, "lead off"),
@@ -293,8 +294,9 @@ def test_nothing_is_overwritten_and_no_empty_recording_is_left(feed, tmp_path):
 def test_the_monitor_names_the_state_and_advises_once(ecg, hum_mv, scale, flag, state):
     flags = np.zeros(1800, np.uint8)
     flags[1500:] = flag
+    mains = "off" if state == "hum" else "auto"
     signal = scale * ecg[:1800] + hum_mv * np.sin(2 * np.pi * 60 * np.arange(1800) / FS)
-    feed = Feed(Samples.from_millivolts(signal, flags=flags), Settings(FS))
+    feed = Feed(Samples.from_millivolts(signal, flags=flags), Settings(FS, mains=mains))
     monitor, advice = Monitor(FS), []
     feed.listeners.append(
         SimpleNamespace(updated=lambda update: advice.append(monitor.add(update)))

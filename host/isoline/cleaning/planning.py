@@ -1,9 +1,11 @@
 """From the inputs and outputs that a user names to one job for each lead of each file."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from isoline.cleaning.job import Job
 from isoline.errors import InputError
@@ -13,6 +15,13 @@ from isoline.system.outputs import fresh_folder
 
 EXTENSIONS = {"csv": ".csv", "wfdb": ".hea", "edf": ".edf"}
 _LONGEST_NAME = 100
+# What follows an input's name, in a folder of each kind of output.
+_ENDINGS = {
+    "beats": "-beats.csv",
+    "quality": "-quality.csv",
+    "intervals": "-intervals.csv",
+    "report": ".html",
+}
 
 
 @dataclass(frozen=True)
@@ -28,31 +37,42 @@ class Plan:
     is_batch: bool
 
 
-def plan_jobs(inputs: Sequence[str], out: str | None, file_format: str | None, like: Job) -> Plan:
-    """Every job is `like` but for its source, its channel and the names of its outputs."""
+def plan_jobs(
+    inputs: Sequence[str],
+    out: str | None,
+    file_format: str | None,
+    like: Job,
+    combine: bool = False,
+) -> Plan:
+    """Every job is `like` but for its source, its channel and the names of its outputs.
+
+    Several leads get a job each, unless they are to be combined.
+    """
     several = len(inputs) > 1 or Path(inputs[0]).is_dir()
-    every_lead = str(like.reading.get("channel")).lower() == "all"
+    if combine:
+        like = replace(like, reading={"channel": "all"} | like.reading)
+    channel = like.reading.get("channel")
+    every_lead = not combine and (isinstance(channel, list) or str(channel).lower() == "all")
     sources = [str(path) for name in dict.fromkeys(inputs) for path in _expanded(name)]
     target = Path(out) if out else fresh_folder("clean", like.force)
     names_folder = not out or out.endswith(("/", "\\")) or target.is_dir()
     in_folder = names_folder or several or (every_lead and not target.suffix)
     extension = EXTENSIONS[file_format or "csv"]
     if several:
-        _refuse_file_names({"--out": target, "--beats": like.beats, "--report": like.report})
+        _refuse_file_names({"out": target, **_extras(like)})
     if not in_folder:
         target = _file_name(target, file_format)
 
     plan = Plan([], [], several or every_lead)
-    taken: set[str] = set()
+    taken: Counter[str] = Counter()
     for source in sources:
         stem = _unique(_safe(_stem(source)), taken)
         job = replace(
-            like,
-            source=source,
-            out=target / f"{stem}{extension}" if in_folder else target,
-            beats=_inside(like.beats, f"{stem}-beats.csv", several),
-            report=_inside(like.report, f"{stem}.html", several),
+            like, source=source, out=target / f"{stem}{extension}" if in_folder else target
         )
+        for name, path in _extras(like).items():
+            if several or path.is_dir():
+                job = replace(job, **{name: path / f"{stem}{_ENDINGS[name]}"})  # type: ignore[arg-type]
         try:
             plan.jobs.extend(_per_lead(job, taken) if every_lead else [job])
         except (InputError, OSError) as error:
@@ -66,10 +86,10 @@ def _expanded(name: str) -> Sequence[str | Path]:
     return recordings_in(Path(name)) if Path(name).is_dir() else [name]
 
 
-def _refuse_file_names(folders: dict[str, Path | None]) -> None:
+def _refuse_file_names(folders: dict[str, Path]) -> None:
     for option, path in folders.items():
-        if path and not path.is_dir() and path.suffix.lower() in (*EXTENSIONS.values(), ".html"):
-            raise InputError(f"{path}: several inputs need a folder for {option}; name one")
+        if not path.is_dir() and path.suffix.lower() in (*EXTENSIONS.values(), ".html", ".txt"):
+            raise InputError(f"{path}: several inputs need a folder for --{option}; name one")
 
 
 def _file_name(path: Path, file_format: str | None) -> Path:
@@ -90,33 +110,35 @@ def _safe(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:_LONGEST_NAME] or "ecg"
 
 
-def _unique(name: str, taken: set[str]) -> str:
+def _unique(name: str, taken: Counter[str]) -> str:
     """Case is ignored, as some file systems do."""
-    candidate, number = name, 1
-    while candidate.lower() in taken:
-        number += 1
-        candidate = f"{name}-{number}"
-    taken.add(candidate.lower())
+    candidate = name
+    while taken[candidate.lower()]:
+        taken[name.lower()] += 1
+        candidate = f"{name}-{taken[name.lower()]}"
+    taken[candidate.lower()] = 1
     return candidate
 
 
-def _inside(path: Path | None, name: str, is_folder: bool) -> Path | None:
-    return path / name if path and (is_folder or path.is_dir()) else path
+def _extras(job: Job) -> dict[str, Path]:
+    return {name: path for name in _ENDINGS if (path := getattr(job, name))}
 
 
-def _per_lead(job: Job, taken: set[str]) -> Iterator[Job]:
+def _per_lead(job: Job, taken: Counter[str]) -> Iterator[Job]:
     source = open_source(job.source)
     reference = job.reading.get("reference")
     skipped = None if reference is None else find_channel(source, reference, "--reference")
-    if not (indices := sorted(set(leads(source)) - {skipped})):
+    wanted = job.reading["channel"]
+    names: dict[int, str | None] = dict.fromkeys(sorted(leads(source)))
+    if isinstance(wanted, list):
+        names = {find_channel(source, name, "--channel"): name for name in wanted}
+    if not (indices := [index for index in names if index != skipped]):
         raise InputError(f"{source.path}: has no lead but the reference; drop --reference")
     for index in indices:
         stem = _unique(f"{job.out.stem}-{_safe(source.channels[index].name)}", taken)
         suffix = stem.removeprefix(job.out.stem)
-        yield replace(
-            job,
-            out=job.out.with_stem(stem),
-            beats=job.beats and job.beats.with_stem(job.beats.stem + suffix),
-            report=job.report and job.report.with_stem(job.report.stem + suffix),
-            reading=job.reading | {"channel": signals(source).index(index)},
-        )
+        extras: dict[str, Any] = {
+            name: path.with_stem(path.stem + suffix) for name, path in _extras(job).items()
+        }
+        reading = job.reading | {"channel": names[index] or signals(source).index(index)}
+        yield replace(job, out=job.out.with_stem(stem), reading=reading, **extras)

@@ -5,9 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isoline.cli._findings import beats_and_quality, hrv_line, result_options
 from isoline.cli.console import note, print_json, progress_bar, warn
-from isoline.cli.input_options import announce, input_options
-from isoline.cli.options import chain_options, force_option, json_option
+from isoline.cli.input_options import input_options
+from isoline.cli.options import (
+    chain_options,
+    force_option,
+    json_option,
+    part_options,
+    typed_command,
+)
 from isoline.errors import InputError
 from isoline_firmware.settings import Settings
 
@@ -18,15 +25,7 @@ if TYPE_CHECKING:
 _PATH = click.Path(path_type=Path)
 
 
-class _RememberingCommand(click.Command):
-    """Keeps its arguments as typed, for the report."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta["typed"] = ["clean", *args]
-        return super().parse_args(ctx, args)
-
-
-@click.command("clean", cls=_RememberingCommand)
+@click.command("clean")
 @click.argument("inputs", metavar="IN...", nargs=-1, required=True)
 @click.option(
     "--out",
@@ -40,8 +39,12 @@ class _RememberingCommand(click.Command):
     help="What to write into a folder.  [default: csv]",
 )
 @click.option("--beats", type=_PATH, help="Also save the beats, as CSV.")
-@click.option("--report", type=_PATH, help="Also save a report, as one HTML page.")
+@result_options
+@part_options
 @input_options
+@click.option(
+    "--combine", is_flag=True, help="Write the leads as one record, with one list of beats."
+)
 @chain_options
 @click.option(
     "--settings",
@@ -57,19 +60,21 @@ def command(
     out: str | None,
     file_format: str | None,
     jobs: int | None,
+    combine: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Clean recordings with the board's filters, on this computer.
 
     IN is a text table, a WFDB record, an .edf, .bdf, .wav or .npy file, a folder of them, or a
-    PhysioNet name such as mitdb/100. `--channel all` cleans every lead, each to its own file.
+    PhysioNet name such as mitdb/100. `--channel all` cleans every lead, each to its own file
+    unless you pass --combine.
     """
     from isoline.cleaning.job import Job
     from isoline.cleaning.planning import plan_jobs
 
-    like = Job("", Path(), command=click.get_current_context().meta["typed"], **options)
-    plan = plan_jobs(inputs, out, file_format, like)
+    like = Job("", Path(), command=typed_command(), **options)
+    plan = plan_jobs(inputs, out, file_format, like, combine)
     if plan.is_batch:
         _clean_batch(plan, jobs, as_json)
     else:
@@ -81,17 +86,20 @@ def _clean_one(job: "Job", as_json: bool) -> None:
 
     with progress_bar("Reading", None):
         task = prepare(job)
-    announce(task.recording)
-    with progress_bar("Cleaning", task.recording.length) as advance:
+    for line in task.notes:
+        note(line)
+    with progress_bar("Cleaning", len(task.part)) as advance:
         found = task.run(advance)
-    _warn_of_clipping(found)
+    _warn_of_signal(found)
     if as_json:
         print_json(found)
     else:
         click.echo(_summary(found))
-        for label, path in (("Beats", job.beats), ("Report", job.report)):
+        if job.intervals:
+            click.echo(hrv_line(found))
+        for name, path in [*job.results().items(), ("report", job.report)]:
             if path:
-                click.echo(f"{label}: {path}")
+                click.echo(f"{name.capitalize()}: {path}")
 
 
 def _clean_batch(plan: "Plan", workers: int | None, as_json: bool) -> None:
@@ -110,7 +118,7 @@ def _clean_batch(plan: "Plan", workers: int | None, as_json: bool) -> None:
     for line in dict.fromkeys(line for found in cleaned for line in found["notes"]):
         note(line)
     for found in cleaned:
-        _warn_of_clipping(found)
+        _warn_of_signal(found)
         if not as_json:
             click.echo(_summary(found))
     if as_json:
@@ -123,16 +131,16 @@ def _clean_batch(plan: "Plan", workers: int | None, as_json: bool) -> None:
         raise InputError(f"{len(failures)} of {total} could not be cleaned, for the reasons above")
 
 
-def _warn_of_clipping(found: dict[str, Any]) -> None:
+def _warn_of_signal(found: dict[str, Any]) -> None:
     if count := found["clipped_samples"]:
         warn(f"{found['input']}: {count:,} samples are clipped; check its units and its gain")
+    for warning in found["warnings"]:
+        warn(f"{found['input']}: {warning}")
 
 
 def _summary(found: dict[str, Any]) -> str:
-    rate, mains = found["heart_rate_bpm"], found["mains_hz"]
-    beats = f"{found['beats']:,} beats" + (f" (median {rate:.0f} bpm)" if rate else "")
-    parts = [f"{found['samples']:,} samples", beats]
-    if mains:
+    parts = [f"{found['samples']:,} samples", beats_and_quality(found)]
+    if mains := found["mains_hz"]:
         parts.append(f"mains at {mains:.2f} Hz")
     elif Settings(**found["settings"]).tracks_mains:
         parts.append("no mains found")

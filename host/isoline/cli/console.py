@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,8 +11,11 @@ from typing import Any
 import click
 
 
-def note(message: str) -> None:
-    click.echo(message, err=True)
+def note(message: str, newline: bool = True) -> None:
+    try:
+        click.echo(message, err=True, nl=newline)
+    except OSError:  # no one is reading any more, which must not end the work
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def warn(message: str) -> None:

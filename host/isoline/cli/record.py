@@ -1,81 +1,92 @@
-import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from isoline.cli._findings import beats_and_quality, hrv_line, result_options
+from isoline.cli._terminal import ending_signals, keyboard
 from isoline.cli.console import note, print_json, warn
 from isoline.cli.live_options import live_options
-from isoline.cli.options import chain_options, force_option, json_option
+from isoline.cli.options import chain_options, force_option, json_option, typed_command
 from isoline.errors import BoardError, InputError
-from isoline.system.outputs import check_writable, fresh_folder
+from isoline.system.outputs import check_writable, fresh_folder, staged
+from isoline_firmware.link.messages import MAX_ROWS
 
 if TYPE_CHECKING:
-    from isoline.engine.stream import Cleaned
-    from isoline.link.live import LiveStream
+    from isoline.analysis.tally import Tally
+    from isoline.link.live import LiveStream, Update
     from isoline.recording import Recorder
 
 _LSL_NAME = "Isoline"
 _LOG_EVERY_S = 5  # where stderr is no terminal
-_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
+_MARKER_KEYS = "mM \r\n"
 
 
-@contextmanager
-def _stopped_by_signals(live: "LiveStream") -> Iterator[None]:
-    """The first Ctrl-C ends the stream in good order; a second one interrupts."""
-
-    def stop(*_: object) -> None:
-        live.stop()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
-    # Under nohup, a hang-up is meant to be ignored.
-    wanted = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in wanted}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+def _until(asked: Event, live: "LiveStream") -> Iterator["Update"]:
+    """The stream's updates. Once asked to end, it first reads what the board is holding."""
+    last = None
+    for update in live.updates():
+        if last is not None and (len(update.raw) < MAX_ROWS or live.received >= last):
+            live.stop()
+        if last is None and asked.is_set():
+            elapsed = datetime.now().astimezone() - live.started
+            last = elapsed.total_seconds() * live.settings.rate
+        yield update
 
 
-def _follow(live: "LiveStream", sinks: list[Callable[["Cleaned"], None]]) -> None:
-    """Read the stream to its end, and show how it is going."""
-    from isoline.recording.monitor import Monitor
+class _Status:
+    """Shows how the stream is going: on one line of a terminal, or every few seconds in a log."""
 
-    monitor = Monitor(live.settings.rate)
-    terminal = sys.stderr.isatty()
-    erase = "\r\x1b[K" if terminal else ""
-    shown = ""
-    try:
-        for update in live.updates():
-            for sink in sinks:
-                sink(update.cleaned)
-            if advice := monitor.add(update):
-                click.echo(erase, nl=False, err=True)
-                warn(advice)
-            seconds = int(live.received / live.settings.rate)
-            heart_rate = f"{monitor.heart_rate:3.0f}" if monitor.heart_rate else " --"
-            clock = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-            line = f"{clock}  {heart_rate} bpm  {monitor.state}"
-            news = line if terminal else str(seconds // _LOG_EVERY_S)
-            if news != shown:
-                click.echo(erase + line, nl=not terminal, err=True)
-                shown = news
-    finally:
-        click.echo(erase, nl=False, err=True)
+    def __init__(self, live: "LiveStream") -> None:
+        from isoline.recording.monitor import Monitor
+
+        self.monitor = Monitor(live.settings.rate)
+        self._live = live
+        self._terminal = bool(sys.stderr and sys.stderr.isatty())
+        self._shown = ""
+
+    def add(self, update: "Update") -> None:
+        monitor, known = self.monitor, len(self.monitor.warnings)
+        advice = monitor.add(update, self._live.settings)
+        for warning in filter(None, [advice, *monitor.warnings[known:]]):
+            self.erase()
+            warn(warning)
+        for marker in update.markers:
+            self.erase()
+            note(f"{self._clock(marker.sample)}  {marker.text}")
+        heart_rate = f"{monitor.heart_rate:3.0f}" if monitor.heart_rate else " --"
+        line = f"{self._clock(self._live.received)}  {heart_rate} bpm  {monitor.state}"
+        news = line if self._terminal else str(update.start // (_LOG_EVERY_S * monitor.fs))
+        if news != self._shown:
+            self.erase()
+            note(line, newline=not self._terminal)
+            self._shown = news
+
+    def erase(self) -> None:
+        if self._terminal:
+            note("\r\x1b[K", newline=False)
+            self._shown = ""
+
+    def _clock(self, sample: int) -> str:
+        seconds = int(sample / self.monitor.fs)
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
-def _summary(live: "LiveStream", recorder: "Recorder") -> dict[str, Any]:
+def _summary(live: "LiveStream", recorder: "Recorder", tally: "Tally") -> dict[str, Any]:
+    found = tally.findings()
     return {
         "files": recorder.files,
         "samples": recorder.samples,
         "seconds": recorder.samples / live.settings.rate,
         "rate": live.settings.rate,
         "beats": recorder.beats,
+        **{name: found[name] for name in ("heart_rate_bpm", "usable_percent", "hrv")},
+        "markers": [marker._asdict() for marker in recorder.markers],
         "lost": recorder.gaps.total,
         "gaps": recorder.gaps.spans,
         "lead_off": recorder.lead_off.total,
@@ -94,7 +105,7 @@ def _summary(live: "LiveStream", recorder: "Recorder") -> dict[str, Any]:
 )
 @click.option("--seconds", type=float, help="How long to record.  [default: until Ctrl-C]")
 @chain_options
-@click.option("--report", type=click.Path(path_type=Path), help="Also write an HTML report here.")
+@result_options
 @click.option("--lsl", is_flag=True, help="Also publish the stream on Lab Streaming Layer.")
 @force_option
 @json_option
@@ -105,6 +116,8 @@ def command(
     out: Path | None,
     seconds: float | None,
     chain: dict[str, Any],
+    quality: Path | None,
+    intervals: Path | None,
     report: Path | None,
     lsl: bool,
     force: bool,
@@ -112,18 +125,29 @@ def command(
 ) -> None:
     """Record the raw and clean signals from a board's front-end.
 
-    With no board at hand, try `isoline record --port virtual --seconds 10`.
+    M or the space bar sets a marker. With no board at hand, try
+    `isoline record --port virtual --seconds 10`.
     """
     # Everything slow is imported first: once the stream runs, the board waits only two seconds.
+    from isoline.analysis.files import RESULT_WRITERS, check_result_names
+    from isoline.analysis.tally import Tally
     from isoline.engine.advice import settings_warnings
+    from isoline.engine.stream import Cleaned
+    from isoline.formats.sidecar import sidecar_path, write_sidecar
     from isoline.link.board import Board
     from isoline.recording import Recorder, recording_files
 
     out = out or fresh_folder("record", force) / "live.hea"
     files = recording_files(out)
-    if report and report.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"{report}: is one of the recording's files; name another for --report")
-    check_writable([*files, *([report] if report else [])], force)
+    results = {
+        name: path for name, path in [("quality", quality), ("intervals", intervals)] if path
+    }
+    check_result_names(quality, intervals)
+    for path in filter(None, [report, *results.values(), *map(sidecar_path, results.values())]):
+        if path.resolve() in [file.resolve() for file in files]:
+            raise InputError(f"{path}: is one of the recording's files; name another")
+        files.append(path)
+    check_writable(files, force)
     if report:
         from isoline.report import ReportBuilder
     if lsl:
@@ -133,39 +157,54 @@ def command(
 
     board = Board(port)
     live = board.live(rate, reference=reference, seconds=seconds, **chain)
-    sinks: list[Callable[[Cleaned], None]] = []
     with ExitStack() as stack:
-        for context in (board, live, _stopped_by_signals(live)):
+        for context in (board, live):
             stack.enter_context(context)
+        asked, pressed = stack.enter_context(ending_signals()), stack.enter_context(keyboard())
+        tally, status = Tally(live.settings.rate), _Status(live)
+        sinks: list[Callable[[Cleaned], None]] = [tally.add]
         if lsl:
             outlet.fs, outlet.delay = live.settings.rate, live.delay
             sinks.append(stack.enter_context(outlet).push)
         if report:
-            builder = ReportBuilder(out.stem, live.settings, sys.argv[1:])
+            builder = ReportBuilder(out.stem, live.settings, typed_command())
             sinks.append(builder.add)
         recorder = stack.enter_context(Recorder(live, out, force))
         for warning in settings_warnings(live.settings):
             warn(warning)
-        note(f"Recording at {live.settings.rate:.7g} Hz to {recorder.path}. Ctrl-C ends it.")
+        keys = "M sets a marker, and Ctrl-C" if pressed else "Ctrl-C"
+        note(f"Recording at {live.settings.rate:.7g} Hz to {recorder.path}. {keys} ends it.")
         try:
-            _follow(live, sinks)
+            for update in _until(asked, live):
+                for sink in sinks:
+                    sink(update.cleaned)
+                status.add(update)
+                if pressed and live.is_open and set(pressed()) & set(_MARKER_KEYS):
+                    live.mark(f"marker {len(live.markers) + 1}")
         except BoardError:
+            status.erase()
             if recorder.samples:
-                saved_s = recorder.samples / live.settings.rate
-                note(f"{recorder.path} holds the first {saved_s:.1f} s.")
+                note(f"{recorder.path} holds the first {recorder.samples / tally.fs:.1f} s.")
             raise
+        status.erase()
 
     if not recorder.samples:
         raise click.Abort
-    summary = _summary(live, recorder)
+    for name, path in results.items():
+        with staged(path.parent) as staging:
+            RESULT_WRITERS[name](staging / path.name, tally)
+            write_sidecar(staging / path.name, live.settings, started=recorder.started)
     if report:
         builder.write(report)
         note(f"Report: {report}")
+    summary = _summary(live, recorder, tally) | {"warnings": status.monitor.warnings}
     if as_json:
         print_json(summary)
-    else:
-        click.echo(
-            f"{recorder.path}: {summary['seconds']:.1f} s, {recorder.samples:,} samples, "
-            f"{recorder.beats:,} beats; {summary['lost']:,} samples lost, "
-            f"{summary['lead_off']:,} with a lead off, {summary['clipped']:,} clipped."
-        )
+        return
+    click.echo(
+        f"{recorder.path}: {summary['seconds']:.1f} s, {recorder.samples:,} samples, "
+        f"{beats_and_quality(summary)}; {summary['lost']:,} samples lost, "
+        f"{summary['lead_off']:,} with a lead off, {summary['clipped']:,} clipped."
+    )
+    if intervals:
+        click.echo(hrv_line(summary))

@@ -45,6 +45,13 @@ def through_chain(
     yield cleaner.finish().between(0, recording.length)
 
 
+def as_numbers(values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the signal or its reference is not numbers ({error})") from error
+
+
 def clean_array(
     signal: ArrayLike,
     fs: float,
@@ -57,11 +64,7 @@ def clean_array(
     A 2-D signal has a column for each lead.
     """
     check_rate(fs)
-    try:
-        primary = np.asarray(signal, np.float64)
-        other = None if reference is None else np.asarray(reference, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the signal or its reference is not numbers ({error})") from error
+    primary, other = as_numbers(signal), None if reference is None else as_numbers(reference)
 
     def pieces(lead: Floats) -> list[Cleaned]:
         Samples.from_millivolts(lead, other)  # refuses shapes that do not fit
@@ -74,10 +77,10 @@ def clean_array(
 
     if primary.ndim != 2:
         return replace(Cleaned.join(pieces(primary)), fs=fs)
-    if not 0 < primary.shape[1] <= _MOST_LEADS:
+    if not 0 < primary.shape[1] <= min(_MOST_LEADS, len(primary) or _MOST_LEADS):
         raise InputError(
             f"the signal has shape {primary.shape}: give it a row for each sample and a column for "
-            f"each of 1 to {_MOST_LEADS} leads"
+            f"each of 1 to {_MOST_LEADS} leads, as `signal.T` may"
         )
     names = [f"lead {number}" for number in range(primary.shape[1])]
     return replace(Cleaned.join(list(combined(list(map(pieces, primary.T)), names, fs))), fs=fs)

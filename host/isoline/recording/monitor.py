@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isoline.engine.samples import Floats, Samples
+from isoline.engine.samples import Floats, Quality, Samples
+from isoline.engine.stream import Cleaned
 from isoline.engine.watch import Watch
 from isoline.link.live import Update
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
@@ -15,7 +16,6 @@ _CLIPPED_SHARE = 0.01
 _FLAT_MV = 0.02  # from lowest to highest
 _HUM_HZ = (45, 65)
 _ECG_HZ = (1, 40)
-_SWAMPED_RATIO = 2  # of the hum's RMS to the ECG's
 
 ADVICE = {
     "lead off": "an electrode is off: press it on, or use a fresh one, and check its lead",
@@ -24,17 +24,25 @@ ADVICE = {
     "flat": "the signal is flat: check the front-end's power and its wire to the board",
     "hum": "mains hum swamps the lead: unplug the laptop's charger, check the leg electrode, twist "
     "the leads together and move away from power cords",
+    "bad": "no heartbeat can be made out: keep still, and check that the electrodes stick",
     "gap": "samples were lost, and are marked as a gap: close busy programs, or lower --rate",
 }
 
 
-def _band_rms(spectrum: Floats, hertz: Floats, band: tuple[int, int]) -> float:
-    return float(np.linalg.norm(spectrum[(hertz >= band[0]) & (hertz <= band[1])]))
+def _is_swamped(clean_mv: Floats, fs: float) -> bool:
+    """Whether the hum that the chain leaves is taller than the beats."""
+    spectrum, hertz = np.fft.rfft(clean_mv), np.fft.rfftfreq(len(clean_mv), 1 / fs)
+    hum, ecg = (
+        np.fft.irfft(spectrum * ((hertz >= low) & (hertz <= high)))
+        for low, high in (_HUM_HZ, _ECG_HZ)
+    )
+    ringing = len(ecg) // 20  # at each end
+    return bool(2 * np.median(np.abs(hum)) * np.sqrt(2) > np.ptp(ecg[ringing:-ringing]))
 
 
 @dataclass
 class Monitor:
-    """`state` is `settling`, `good` or a key of ADVICE, for the last two seconds."""
+    """`state` is `settling`, `good`, `noisy` or a key of ADVICE, for the last two seconds."""
 
     fs: float
     state: str = "settling"
@@ -43,7 +51,7 @@ class Monitor:
     def __post_init__(self) -> None:
         self._size = round(_WINDOW_S * self.fs)
         self._recent = Samples.join([])
-        self._settling = True
+        self._cleaned: list[Cleaned] = []
         self._watch = Watch()
         self._advised: set[str] = set()
 
@@ -61,13 +69,19 @@ class Monitor:
             self._watch.add(update.cleaned, settings)
         self._recent = Samples.join([self._recent, update.raw])[-self._size :]
         self.heart_rate = update.cleaned.heart_rate
-        if len(update.cleaned):
-            self._settling = bool(update.cleaned.flags[-1] & SETTLING)
-        self.state = self._fault() or ("settling" if self._settling else "good")
+        clean = Cleaned.join([*self._cleaned, update.cleaned])
+        self._cleaned = [clean.between(clean.stop - self._size)]
+        self.state = self._fault() or self._verdict()
         if self.state in self._advised:
             return None
         self._advised.add(self.state)
         return ADVICE.get(self.state)
+
+    def _verdict(self) -> str:
+        (clean,) = self._cleaned
+        if not len(clean) or clean.flags[-1] & SETTLING:
+            return "settling"
+        return "good" if clean.quality[-1] == Quality.GOOD else "noisy"
 
     def _fault(self) -> str | None:
         flags = self._recent.flags
@@ -81,10 +95,11 @@ class Monitor:
             return "clipped"
         if len(flags) < self._size:
             return None
-        raw_mv = self._recent.primary / 1000
-        if np.ptp(raw_mv) < _FLAT_MV:
+        if np.ptp(self._recent.primary) / 1000 < _FLAT_MV:
             return "flat"
-        spectrum = np.abs(np.fft.rfft((raw_mv - raw_mv.mean()) * np.hanning(self._size)))
-        hertz = np.arange(len(spectrum), dtype=np.float64) * self.fs / self._size
-        hum, ecg = (_band_rms(spectrum, hertz, band) for band in (_HUM_HZ, _ECG_HZ))
-        return "hum" if hum > _SWAMPED_RATIO * ecg else None
+        (clean,) = self._cleaned
+        if len(clean) < self._size or clean.flags.any():
+            return None
+        if _is_swamped(clean.clean_mv, self.fs):
+            return "hum"
+        return "bad" if (clean.quality == Quality.BAD).all() else None

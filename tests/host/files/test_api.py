@@ -51,7 +51,7 @@ def test_clean_returns_a_sample_for_each_at_any_rate(fs, count, lead):
 
 
 @pytest.mark.parametrize(
-    "arguments", [(np.ones((9, 2)), 360), ([1, 2], 360, [1]), (["a"], 360), ([1], 0), (1.0, 360)]
+    "arguments", [(np.ones((2, 9)), 360), ([1, 2], 360, [1]), (["a"], 360), ([1], 0), (1.0, 360)]
 )
 def test_clean_refuses_what_is_no_signal(arguments):
     with pytest.raises(isoline.InputError):
