@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 from isoline.analysis.checks import Check
+from isoline.engine.markers import Marker
+from isoline.engine.samples import Quality
 from isoline.engine.stream import Cleaned
 from isoline.report import ReportBuilder
+from isoline.report.charts import rate_curve
 from isoline.report.summary import Summary
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
@@ -58,11 +61,11 @@ def spoil(cleaned, first_s, stop_s, flag):
 
 @pytest.fixture
 def report(tmp_path):
-    def write(*pieces, title="a", command=("clean", "a.csv"), checks=()):
+    def write(*pieces, title="a", command=("clean", "a.csv"), checks=(), **more):
         builder = ReportBuilder(title, Settings(FS), command)
         for cleaned in pieces:
             builder.add(cleaned)
-        builder.write(tmp_path / "report.html", checks)
+        builder.write(tmp_path / "report.html", checks, **more)
         assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
         return Page(tmp_path / "report.html")
 
@@ -72,7 +75,7 @@ def report(tmp_path):
 def test_the_page_is_self_contained_and_its_figures_are_the_records(report):
     page = report(record())
     assert page.after("Length") == ["1:00"]
-    assert page.after("Mean heart rate") == ["75 bpm"]
+    assert page.after("Median heart rate") == ["75 bpm"]
     assert page.after("Beats") == ["75"]
     assert page.after("Mains found") == ["50.00 Hz"]
     for band, amplitude_uv in (
@@ -91,9 +94,41 @@ def test_the_page_is_self_contained_and_its_figures_are_the_records(report):
 def test_flags_are_totalled_and_do_not_slow_the_heart_rate(report):
     cleaned = spoil(spoil(spoil(record(), 6, 9, GAP), 20, 21.5, LEAD_OFF), 27, 27.6, CLIPPED)
     page = report(cleaned)
-    assert page.after("Share", 4) == ["5.0%", "2.5%", "1.0%", "0%"]
+    assert page.after("Share", 7) == ["91.5%", "0%", "8.5%", "5.0%", "2.5%", "1.0%", "0%"]
     assert page.after("Usable signal") == ["91.5%"]
-    assert page.after("Mean heart rate") == ["75 bpm"]
+    assert page.after("Median heart rate") == ["75 bpm"]
+
+
+def test_bad_signal_has_no_rate_whatever_beats_lie_in_it(report):
+    cleaned, summary = record(120), Summary(FS)
+    cleaned.quality[30 * FS : 90 * FS] = Quality.BAD
+    page = report(cleaned)
+    assert page.after("Usable signal") == ["50.0%"]
+    assert any("0:30.0–1:30.0" in text for text in page.texts)
+    summary.add(cleaned)
+    summary.finish()
+    seconds, rates = rate_curve(summary, summary.tally.intervals()).T
+    assert np.isnan(np.interp(np.arange(30, 91), seconds, rates)).all()
+    np.testing.assert_allclose(np.interp([5, 25, 95, 115], seconds, rates), 75)
+
+
+def test_markers_changes_and_warnings_are_listed_in_a_part_of_a_record(report):
+    """Intervals of 780 and 820 ms in turn, then of 600 ms, from ten minutes in."""
+    beats = 600 * FS + np.cumsum([195, 205] * 37 + [150] * 99)
+    seconds = np.arange(600 * FS, 720 * FS) / FS
+    clean = np.exp(-(((seconds[:, None] - beats / FS) / 0.015) ** 2)).sum(axis=1)
+    cleaned = Cleaned(
+        600 * FS, clean, clean, np.zeros(len(clean), np.uint8), beats, warnings=("<i>",)
+    )
+    markers = [Marker(5, "earlier"), Marker(int(beats[73]) - 1, "<b>stand")]
+    changes = [(630 * FS, Settings(FS, baseline="fast")), (700 * FS, Settings(FS, mains=50))]
+    page = report(cleaned, markers=markers, changes=changes)
+    assert page.after("Before any marker", 4)[1:] == ["75", "20.1", "40.0"]
+    assert page.after("<b>stand", 4)[1:] == ["100", "0.0", "0.0"]
+    assert page.after("Changed at 10:30.0") == ["--baseline fast"]
+    assert page.after("Changed at 11:40.0") == ["--baseline faithful --mains 50"]
+    assert "<i>" in page.texts
+    assert "earlier" not in page.texts
 
 
 def test_checks_lead_and_names_stay_text(report):
@@ -112,7 +147,7 @@ def test_checks_lead_and_names_stay_text(report):
 )
 def test_a_record_with_next_to_nothing_in_it_says_so(report, pieces):
     page = report(*pieces)
-    assert page.after("Mean heart rate") == ["–"]
+    assert page.after("Median heart rate") == ["–"]
     assert "Too little usable signal for a spectrum." in page.texts
 
 
@@ -129,12 +164,12 @@ def test_the_summary_is_the_same_however_samples_and_beats_arrive(beat_lead):
         )
     for summary in (whole, cut):
         summary.finish()
-    assert cut.total("intervals") == 74
+    assert len(cut.tally.intervals()) == 74
     np.testing.assert_array_equal(cut.spectra.density, whole.spectra.density)
     np.testing.assert_array_equal(cut.opening.beats, whole.opening.beats)
 
 
-def test_a_long_record_is_kept_in_no_more_room_than_a_short_one():
+def test_a_long_record_is_kept_as_little_more_than_its_beats():
     summary, sizes = Summary(FS), []
     for minute in range(60):
         cleaned = record(60, minute * 60 * FS)
@@ -142,7 +177,7 @@ def test_a_long_record_is_kept_in_no_more_room_than_a_short_one():
         summary.add(cleaned)
         sizes.append(len(pickle.dumps(summary)))
     summary.finish()
-    assert max(sizes[30:]) < 1.05 * max(sizes[:10])
+    assert max(sizes[50:]) - max(sizes[:10]) < 50 * 75 * 64
     assert summary.noisiest.start / FS == pytest.approx(40 * 60, abs=7)
     assert summary.total("beats") == 60 * 75
-    np.testing.assert_allclose(summary.timeline.ratio("intervals", "interval_s"), 75 / 60)
+    assert summary.heart_rate == 75

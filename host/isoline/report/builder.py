@@ -8,11 +8,17 @@ from typing import Any
 import jinja2
 
 from isoline.analysis.checks import Check
-from isoline.engine.stream import Cleaned
-from isoline.report.charts import draw_heart_rate, draw_quality, draw_spectra
+from isoline.analysis.hrv import Hrv
+from isoline.engine.markers import Marker
+from isoline.engine.samples import Quality
+from isoline.engine.stream import Changes, Cleaned
+from isoline.report.charts import draw_heart_rate, draw_intervals, draw_quality, draw_spectra
+from isoline.report.notes import Note, notes_of
+from isoline.report.parts import Part, between_markers, rate_and_hrv
+from isoline.report.paths import check_report_path
 from isoline.report.strips import draw_strip
-from isoline.report.style import Picture, clock, figure_style
-from isoline.report.summary import FLAGS, Summary
+from isoline.report.style import FLAGS, QUALITY_NAMES, Picture, clock, figure_style
+from isoline.report.summary import Summary
 from isoline.system.outputs import staged
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
@@ -24,6 +30,9 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters["clock"] = clock
+_MOST_PARTS = 200
+_LISTED_BAD = 10  # stretches
 
 
 def _duration(seconds: float) -> str:
@@ -48,8 +57,23 @@ def _settings_rows(settings: Settings) -> dict[str, str]:
         rows["--step"] = f"{settings.step:g}" if settings.step else "the canceller's own"
     if settings.delay:
         rows["--delay"] = f"{settings.delay} samples"
-    rows["--smooth"] = settings.smooth
-    return rows
+    return rows | {"--smooth": settings.smooth, "--detector": settings.detector}
+
+
+def _hrv_row(hrv: Hrv) -> dict[str, str]:
+    figures = {
+        "Rate, bpm": (hrv.heart_rate_bpm, 0),
+        "SDNN, ms": (hrv.sdnn_ms, 1),
+        "RMSSD, ms": (hrv.rmssd_ms, 1),
+        "pNN50, %": (hrv.pnn50_percent, 1),
+        "LF, ms²": (hrv.lf_ms2, 0),
+        "HF, ms²": (hrv.hf_ms2, 0),
+        "Valid, %": (hrv.valid_percent, 1),
+    }
+    return {
+        name: "–" if value is None else f"{value:,.{places}f}"
+        for name, (value, places) in figures.items()
+    }
 
 
 class ReportBuilder:
@@ -68,9 +92,32 @@ class ReportBuilder:
     def add(self, cleaned: Cleaned) -> None:
         self._summary.add(cleaned)
 
-    def write(self, path: Path | str, checks: Sequence[Check] = ()) -> None:
-        """Write the page, whole or not at all, in place of any file at `path`."""
-        self._summary.finish()
+    def write(
+        self,
+        path: Path | str,
+        checks: Sequence[Check] = (),
+        markers: Sequence[Marker] = (),
+        changes: Changes = (),
+        warnings: Sequence[str] = (),
+        lead_names: Sequence[str] = (),
+    ) -> None:
+        """Write the page, whole or not at all, in place of any file at `path`.
+
+        `markers` and `changes` index the stream. `warnings` join those that its pieces brought.
+        """
+        path = Path(path)
+        check_report_path(path)
+        summary = self._summary
+        summary.finish()
+        notes = notes_of(self._settings, changes, markers, summary.fs)
+        changed = [
+            note
+            for note in notes
+            if note.kind == "change" and note.time < summary.stop / summary.fs
+        ]
+        notes = [
+            note for note in notes if summary.start <= round(note.time * summary.fs) < summary.stop
+        ]
         with figure_style():
             page = _TEMPLATES.get_template("report.html").render(
                 title=self._title,
@@ -80,46 +127,80 @@ class ReportBuilder:
                 settings=_settings_rows(self._settings),
                 command=shlex.join(self._command),
                 version=__version__,
+                changes=changed,
+                warnings=list(dict.fromkeys([*warnings, *summary.tally.warnings])),
+                first_lead=lead_names[0] if len(lead_names) > 1 else None,
+                strips=self._strips(notes, lead_names),
                 **self._findings(),
+                **self._rhythm(notes),
             )
-        path = Path(path)
         with staged(path.parent) as staging:
             # A file name that is not valid Unicode reaches here with lone surrogates in it.
             (staging / path.name).write_text(page, "utf-8", errors="replace")
 
     def _findings(self) -> dict[str, Any]:
         summary = self._summary
-        samples, rate = summary.total("samples"), summary.heart_rate
+        samples, rate = summary.stop - summary.start, summary.heart_rate
         has_spectra = summary.spectra.count > 0
         mains = self._settings.mains
         hum_hz = summary.mains_hz or (float(mains) if mains.isdigit() else None)
+        counts = dict.fromkeys(QUALITY_NAMES.values(), 0.0)
+        for start, stop, quality in summary.tally.quality.stretches:
+            counts[QUALITY_NAMES[quality]] += stop - start
+        counts |= {name: summary.total(name) for name in FLAGS}
+        bad = summary.spans_s(Quality.BAD)
         return {
             "headlines": {
                 "Length": _duration(samples / summary.fs),
-                "Mean heart rate": f"{rate:.0f} bpm" if rate else "–",
+                "Median heart rate": f"{rate:.0f} bpm" if rate else "–",
                 "Beats": f"{summary.total('beats'):,.0f}",
                 "Mains found": f"{summary.mains_hz:.2f} Hz" if summary.mains_hz else "–",
-                "Usable signal": _share(summary.total("usable"), samples),
+                "Usable signal": _share(samples - counts[QUALITY_NAMES[Quality.BAD]], samples),
             },
-            "strips": self._strips(),
             "spectra": draw_spectra(summary.spectra) if has_spectra else None,
             "bands": summary.spectra.bands(hum_hz) if has_spectra else {},
-            "heart_rate": draw_heart_rate(summary) if rate else None,
             "quality": draw_quality(summary) if samples else None,
-            "flags": {
+            "shares": {
                 name: (_duration(count / summary.fs), _share(count, samples))
-                for name in FLAGS
-                for count in [summary.total(name)]
+                for name, count in counts.items()
             },
+            "bad_count": len(bad),
+            "bad": sorted(sorted(bad, key=lambda span: span[0] - span[1])[:_LISTED_BAD]),
         }
 
-    def _strips(self) -> list[Picture]:
+    def _rhythm(self, notes: Sequence[Note]) -> dict[str, Any]:
+        summary, intervals = self._summary, self._summary.tally.intervals()
+        start_s, stop_s = summary.start / summary.fs, summary.stop / summary.fs
+        parts = between_markers(notes, start_s, stop_s)
+        listed = [Part("The whole record", start_s, stop_s, False), *parts[:_MOST_PARTS]]
+        results = [rate_and_hrv(intervals, part.start_s, part.stop_s) for part in listed]
+        reasons = dict.fromkeys(hrv.reason for hrv in results if hrv.reason)
+        footnotes = {reason: number for number, reason in enumerate(reasons, 1)}
+        return {
+            "heart_rate": draw_heart_rate(summary, notes) if summary.heart_rate else None,
+            "intervals": draw_intervals(summary, intervals, notes)
+            if intervals.valid.any()
+            else None,
+            "parts": [
+                (part, _hrv_row(hrv), footnotes.get(hrv.reason or ""))
+                for part, hrv in zip(listed, results, strict=True)
+            ],
+            "unlisted_parts": len(parts[_MOST_PARTS:]),
+            "reasons": list(reasons),
+        }
+
+    def _strips(self, notes: Sequence[Note], lead_names: Sequence[str]) -> list[Picture]:
         opening, noisiest, fs = self._summary.opening, self._summary.noisiest, self._summary.fs
         if opening is None:
             return []
+        is_good = (opening.quality == Quality.GOOD).all()
+        why = "The first good stretch" if is_good else "The best stretch"
         if noisiest is None or noisiest is opening:
-            return [draw_strip(opening, fs, "The first good stretch", with_removed=True)]
+            return [draw_strip(opening, fs, why, True, notes, lead_names)]
+        most = "The stretch that cleaning changed most" + (
+            " in the first lead" if opening.leads else ""
+        )
         return [
-            draw_strip(opening, fs, "The first good stretch", with_removed=False),
-            draw_strip(noisiest, fs, "The stretch that cleaning changed most", with_removed=True),
+            draw_strip(opening, fs, why, False, notes, lead_names),
+            draw_strip(noisiest, fs, most, True, notes),
         ]

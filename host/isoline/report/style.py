@@ -1,24 +1,60 @@
-"""What the report's figures have in common."""
+"""What the figures have in common."""
 
 import base64
 import io
-from contextlib import AbstractContextManager
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from isoline.engine.samples import Quality
+from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
+
 WIDTH_MM = 185
-COLOURS = {"raw": "#64748b", "clean": "#0f172a", "removed": "#b45309", "beat": "#0f766e"}
+COLOURS = {
+    "raw": "#64748b",
+    "clean": "#0f172a",
+    "removed": "#b45309",
+    "beat": "#0f766e",
+    "marker": "#1d4ed8",
+    "change": "#7e22ce",
+}
+FLAGS = {"Gap": GAP, "Lead off": LEAD_OFF, "Clipped": CLIPPED, "Settling": SETTLING}
 FLAG_COLOURS = {
     "Gap": "#64748b",
-    "Lead off": "#dc2626",
-    "Clipped": "#d97706",
+    "Lead off": "#9333ea",
+    "Clipped": "#78350f",
     "Settling": "#3b82f6",
 }
-_MM_PER_INCH = 25.4
+QUALITY_NAMES = {Quality.GOOD: "Good", Quality.BEATS: "Beats only", Quality.BAD: "Bad"}
+QUALITY_COLOURS = {Quality.GOOD: "#16a34a", Quality.BEATS: "#f59e0b", Quality.BAD: "#dc2626"}
+MM_PER_INCH = 25.4
 _MUTED = "#475569"
+_ROUND_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600)
+_STYLE = {
+    "font.size": 7.5,
+    "text.parse_math": False,
+    "axes.edgecolor": "#cbd5e1",
+    "axes.labelcolor": _MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e8edf3",
+    "xtick.color": _MUTED,
+    "ytick.color": _MUTED,
+    "legend.frameon": False,
+    "lines.linewidth": 0.9,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "isoline",
+}
 
 
 @dataclass(frozen=True)
@@ -27,42 +63,40 @@ class Picture:
     caption: str
 
 
-def figure_style() -> AbstractContextManager[None]:
+@contextmanager
+def figure_style() -> Iterator[None]:
     """A context in which the user's own matplotlib settings do not apply."""
-    return matplotlib.style.context(
-        {
-            "font.size": 7.5,
-            "axes.edgecolor": "#cbd5e1",
-            "axes.labelcolor": _MUTED,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.formatter.useoffset": False,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "grid.color": "#e8edf3",
-            "xtick.color": _MUTED,
-            "ytick.color": _MUTED,
-            "legend.frameon": False,
-            "lines.linewidth": 0.9,
-            "svg.hashsalt": "isoline",
-        },
-        after_reset=True,
-    )
+    with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the figure shows a box for it
+        yield
 
 
 def new_figure(height_mm: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
-    return Figure((WIDTH_MM / _MM_PER_INCH, height_mm / _MM_PER_INCH), layout=layout)
+    return Figure((WIDTH_MM / MM_PER_INCH, height_mm / MM_PER_INCH), layout=layout)
 
 
 def picture(figure: Figure, caption: str) -> Picture:
     drawn = io.BytesIO()
-    figure.savefig(drawn, format="svg", metadata=dict.fromkeys(["Creator", "Date"]))
+    figure.savefig(drawn, format="svg", dpi=200, metadata=dict.fromkeys(["Creator", "Date"]))
     encoded = base64.b64encode(drawn.getvalue()).decode()
     return Picture(f"data:image/svg+xml;base64,{encoded}", caption)
 
 
-def clock(seconds: float) -> str:
+def clock(seconds: float, tenths: bool = False) -> str:
     """M:SS, or H:MM:SS from an hour on."""
-    minutes, second = divmod(round(seconds), 60)
+    whole, tenth = divmod(round(10 * seconds), 10) if tenths else (round(seconds), 0)
+    minutes, second = divmod(whole, 60)
     hour, minute = divmod(minutes, 60)
-    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+    text = f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+    return f"{text}.{tenth}" if tenths else text
+
+
+def round_step_s(least_s: float) -> float:
+    """A time between labels that is round on a clock."""
+    return next((step for step in _ROUND_S if step >= least_s), 86400 * math.ceil(least_s / 86400))
+
+
+def printable(text: str, longest: int = 40) -> str:
+    """One short line, without the characters that an SVG file cannot hold."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text[: longest + 1])
+    return line if len(line) <= longest else line[: longest - 1] + "…"

@@ -1,0 +1,71 @@
+"""`isoline plot`: a span of a file on ECG paper."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from isoline.cleaning.road import Cleaning
+from isoline.engine.stream import Cleaned
+from isoline.errors import InputError
+from isoline.report.cutter import Cutter
+from isoline.report.excerpt import TRACES, Excerpt, title_of
+from isoline.report.figure import write_figure
+from isoline.report.notes import notes_of
+from isoline.report.paper import MM_PER_MV, MM_PER_S, Strip
+from isoline.report.paths import check_figure_path
+from isoline.report.style import clock
+from isoline.system.outputs import staged
+
+ROW_MM = 250  # 10 s at 25 mm/s, which fits A4 and Letter on their sides
+_SPEEDS = (0.5, 200)
+_GAINS = (0.5, 80)
+
+
+def plot(
+    cleaning: Cleaning,
+    path: Path,
+    start_s: float = 0,
+    seconds: float | None = None,
+    *,
+    traces: str | None = None,
+    mm_per_s: float = MM_PER_S,
+    mm_per_mv: float = MM_PER_MV,
+    force: bool = False,
+) -> list[str]:
+    """Draw `seconds`, or one row, and return the warnings that their cleaning raised.
+
+    `traces` is both, clean or raw. It defaults to both for one lead, and clean for several.
+    """
+    check_figure_path(path, force)
+    for option, value, (low, high) in (
+        ("speed", mm_per_s, _SPEEDS),
+        ("mm-per-mv", mm_per_mv, _GAINS),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"--{option} {value:g} is out of range: use {low:g} to {high:g}")
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds {seconds:g} selects nothing: pass a time above 0")
+    recording, names = cleaning.recording, cleaning.lead_names
+    fs, row = recording.fs, math.floor(ROW_MM / mm_per_s * recording.fs)
+    start = round(start_s * fs)
+    if not 0 <= start < recording.length:
+        raise InputError(
+            f"{recording.name}: ends at {clock(recording.length / fs)}; pass an earlier --start"
+        )
+    stop = start + (row if seconds is None else max(1, round(seconds * fs)))
+    kinds = TRACES[traces or ("both" if len(names) == 1 else "clean")]
+    notes = notes_of(cleaning.settings, cleaning.changes, cleaning.markers, fs)
+    warnings: list[str] = []
+
+    def rows() -> Iterator[Cleaned]:
+        cutter = Cutter(fs, row)
+        for piece in cleaning.pieces(start, stop):
+            warnings.extend(piece.warnings)
+            yield from cutter.add(piece)
+        yield from cutter.finish()
+
+    excerpts = (Excerpt.of(piece, fs, kinds, names, notes) for piece in rows())
+    strips = (Strip(each, [mm_per_mv] * len(each.traces), mm_per_s) for each in excerpts)
+    with staged(path.parent) as staging, (staging / path.name).open("wb") as file:
+        write_figure(file, path.suffix[1:].lower(), strips, title_of(recording.name, names))
+    return warnings
