@@ -6,7 +6,7 @@ import pytest
 from isoline.analysis.metrics import snr_improvement_db
 from isoline.engine.stream import clean_whole
 from isoline.signals import noise
-from isoline_firmware.block import CLIPPED, SETTLING
+from isoline_firmware.block import CLIPPED, FULL_SCALE, SETTLING
 from isoline_firmware.settings import Settings
 
 BARE = Settings(360, baseline="off", mains="off")
@@ -35,7 +35,7 @@ def test_anything_larger_saturates_is_flagged_and_never_wraps(size):
     changed = np.abs(cleaned.clean_mv - signal) > 1e-6
     assert changed.any()
     np.testing.assert_array_equal(cleaned.flags & CLIPPED != 0, changed)
-    assert np.abs(cleaned.clean_mv).max() <= min(333, np.abs(signal).max())
+    assert np.abs(cleaned.clean_mv).max() <= min(FULL_SCALE / 1000, np.abs(signal).max())
 
 
 @pytest.mark.parametrize("canceller", ["unanr", "robust"])

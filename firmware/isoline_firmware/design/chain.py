@@ -47,7 +47,8 @@ def plan_chain(settings: Settings) -> "list[Step]":
         steps += planned
         if stage.place > DETECTOR:
             lag += sum(step.delay for step in planned)
-    return steps + kernel_module("line_up").plan(lag - sum(step.quality_delay for step in steps))
+    late = sum(step.quality_delay + min(step.hindsight, lag) for step in steps)
+    return steps + kernel_module("line_up").plan(lag - late)
 
 
 class Chain:

@@ -6,7 +6,7 @@ FIXED_FILTER = 1  # linear and fixed, so that it can run on both channels before
 LAG = 2
 CANCELLER = 3
 TRACKER = 4
-RESTORE = 5
+JUMPS = 5
 DETECTOR = 6
 BASELINE = 7
 SMOOTHER = 8
@@ -66,8 +66,9 @@ STAGES = (
 # In every chain. A plan gives no steps where it has nothing to do.
 ALWAYS = (
     Stage("", "offset", "offset.plan", OFFSET),
+    Stage("", "reference", "reference.plan", OFFSET),
     Stage("", "delay", "delay.plan", LAG),
-    Stage("", "restore", "restore.plan", RESTORE),
+    Stage("", "jumps", "jumps.plan", JUMPS),
 )
 
 

@@ -9,7 +9,8 @@ class Step:
     `state` holds the kernel's named slots and `memory` its delay lines and tables. `delay` is
     how many samples late SIGNAL and FLAGS come out. A kernel that loops over `taps` says how many,
     so that a build unrolled for that count can stand in for it. The step that writes QUALITY says
-    how many samples behind its input that verdict is, as `quality_delay`.
+    how many samples behind its input that verdict is, as `quality_delay`. If it is only slow to
+    change its mind it sets `hindsight` instead, and is then given whatever delay there is to spare.
     """
 
     def __init__(
@@ -27,3 +28,4 @@ class Step:
         self.delay = delay
         self.taps = taps
         self.quality_delay = quality_delay
+        self.hindsight = 0

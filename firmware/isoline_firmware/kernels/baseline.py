@@ -3,18 +3,18 @@
 The averages span a third and two thirds of a window. They run once per cell of about 20 ms, and
 a straight line joins their results. The signal waits in a delay line for the estimate centred on
 it, so the filter has no phase shift. Steps in the electrodes' offset are taken out of the signal
-as it waits, and never reach the averages.
+as it waits, and never reach the averages. The samples that a step was judged on are flagged.
 
-Scaling: the averages work on the median's rises, at most 25 mV a sample, so the second sums to
-under 0.9 · 25,000 · rate² / cell < 2^31. Levels are µV modulo 2^24: steps may add up for ever,
-and only the difference of two levels is used.
+Scaling: the averages work on the median's rises, at most 17 mV a sample, so the second sums to
+under 0.9 · 17,000 · rate² / cell < 2^31. A step is added to all that came before it, so the line
+and the base stay within 1.2 s of such rises of the signal: under 2^25.
 """
 
 from ..design.fixed import divide
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
-from .median import median_step
+from .median import ONSET_CELLS, median_step
 
 _SIGNAL = const(0)
 _FLAGS = const(2)
@@ -26,78 +26,81 @@ _CLIPPED = const(1)
 _SETTLING = const(8)
 _FULL_SCALE = const(524287)
 
-_LEVEL_MASK = const((1 << 24) - 1)
-_LEVEL_SIGN = const(1 << 23)
-_FLAG_BITS = const(6)  # the line keeps a sample's flags under its level
+_FLAG_BITS = const(5)  # the line keeps a sample's flags under its level
 _FLAG_MASK = const((1 << _FLAG_BITS) - 1)
 _CELLS_PER_SECOND = const(50)
 
-_CELL = const(0)
-_SHORT = const(1)
-_LONG = const(2)
-_LENGTH = const(3)
-_STRIDE = const(4)  # Q11: a sample's share of a cell
-_FIRST_SHARE = const(5)
-_FILLED = const(6)
-_HEAD = const(7)
-_STEPS = const(8)
-_SHORT_AT = const(9)
-_SHORT_SUM = const(10)
-_LONG_AT = const(11)
-_LONG_SUM = const(12)
-_REMAINDER = const(13)
-_BASE = const(14)
-_RISE = const(15)
-_SLOTS = const(16)
+_HEAD = const(0)
+_LEFT = const(1)  # samples of the present cell
+_BASE = const(2)  # the estimate at the start of the cell
+_RAMP = const(3)  # Q11: what it has risen by since
+_SLOPE = const(4)
+_LENGTH = const(5)
+_CELL = const(6)
+_SHORT = const(7)
+_LONG = const(8)
+_STRIDE = const(9)  # Q11: a sample's share of a cell
+_FIRST_SHARE = const(10)
+_SHORT_AT = const(11)
+_SHORT_SUM = const(12)
+_LONG_AT = const(13)
+_LONG_SUM = const(14)
+_REMAINDER = const(15)
+_RISE = const(16)
+_ONSET = const(17)  # samples in which a step may have come
+_SLOTS = const(18)
 
 
 @micropython.viper
 def baseline(state: ptr32, line: ptr32, row: ptr32, count: int):
-    rises = ptr32(uint(line) + 4 * state[_LENGTH])
-    sums = ptr32(uint(rises) + 4 * state[_SHORT])
     for _ in range(count):
-        head = state[_HEAD]
-        step = row[_SCRATCH_B]
-        if step:
-            state[_STEPS] = (state[_STEPS] + step) & _LEVEL_MASK
-            place = head
-            for _earlier in range(row[_SCRATCH_C]):
-                place = (place if place else state[_LENGTH]) - 1
-                level = ((line[place] >> _FLAG_BITS) - step) & _LEVEL_MASK
-                line[place] = level << _FLAG_BITS | line[place] & _FLAG_MASK
+        if row[_SCRATCH_C]:
+            step = row[_SCRATCH_B]
+            reach = sure = row[_SCRATCH_C]
+            if reach < 0:
+                reach = 0 - reach
+                sure = reach - state[_ONSET]
+            state[_BASE] += step
+            after = row[_SIGNAL]
+            place = state[_HEAD]
+            for age in range(1, state[_LENGTH] + 1):
+                place = place + 1 if place + 1 < state[_LENGTH] else 0
+                level = line[place] >> _FLAG_BITS
+                if age < sure:
+                    after = level
+                elif age >= reach or (2 * (after - level) - step) ^ step >= 0:
+                    line[place] += step << _FLAG_BITS
+                if age < reach:
+                    line[place] |= _SETTLING
 
-        state[_FILLED] += 1
-        if state[_FILLED] == state[_CELL]:
-            state[_FILLED] = 0
-            place = state[_SHORT_AT]
-            state[_SHORT_SUM] += row[_SCRATCH_A] - rises[place]
-            rises[place] = row[_SCRATCH_A]
-            state[_SHORT_AT] = (place if place else state[_SHORT]) - 1
-            place = state[_LONG_AT]
-            state[_LONG_SUM] += state[_SHORT_SUM] - sums[place]
-            sums[place] = state[_SHORT_SUM]
-            state[_LONG_AT] = (place if place else state[_LONG]) - 1
+        state[_RAMP] += state[_SLOPE]
+        state[_LEFT] -= 1
+        if not state[_LEFT]:
+            state[_LEFT] = state[_CELL]
+            cell = ptr32(uint(line) + 4 * (state[_LENGTH] + state[_SHORT_AT]))
+            state[_SHORT_SUM] += row[_SCRATCH_A] - cell[0]
+            cell[0] = row[_SCRATCH_A]
+            state[_SHORT_AT] = (state[_SHORT_AT] or state[_SHORT]) - 1
+            cell = ptr32(uint(line) + 4 * (state[_LENGTH] + state[_SHORT] + state[_LONG_AT]))
+            state[_LONG_SUM] += state[_SHORT_SUM] - cell[0]
+            cell[0] = state[_SHORT_SUM]
+            state[_LONG_AT] = (state[_LONG_AT] or state[_LONG]) - 1
 
-            state[_BASE] = (state[_BASE] + state[_RISE]) & _LEVEL_MASK
+            state[_BASE] += state[_RISE]
             total = state[_LONG_SUM] + state[_REMAINDER]
             state[_RISE] = total // (state[_SHORT] * state[_LONG])
             state[_REMAINDER] = total - state[_RISE] * state[_SHORT] * state[_LONG]
+            state[_SLOPE] = state[_RISE] * state[_STRIDE]
+            state[_RAMP] = state[_RISE] * state[_FIRST_SHARE] + 1024
 
-        waited = line[head]
-        level = (row[_SIGNAL] - state[_STEPS]) & _LEVEL_MASK
-        line[head] = level << _FLAG_BITS | row[_FLAGS] & _FLAG_MASK
-        head += 1
-        state[_HEAD] = head if head < state[_LENGTH] else 0
-
-        share = state[_FIRST_SHARE] + state[_FILLED] * state[_STRIDE]
-        y = (waited >> _FLAG_BITS) - state[_BASE] - ((state[_RISE] * share + 1024) >> 11)
-        y = ((y + _LEVEL_SIGN) & _LEVEL_MASK) - _LEVEL_SIGN
+        cell = ptr32(uint(line) + 4 * state[_HEAD])
+        state[_HEAD] = (state[_HEAD] or state[_LENGTH]) - 1
+        waited = cell[0]
+        cell[0] = row[_SIGNAL] << _FLAG_BITS | row[_FLAGS]
         row[_FLAGS] = waited & _FLAG_MASK
-        if y > _FULL_SCALE:
-            y = _FULL_SCALE
-            row[_FLAGS] |= _CLIPPED
-        elif y < -_FULL_SCALE:
-            y = -_FULL_SCALE
+        y = (waited >> _FLAG_BITS) - state[_BASE] - (state[_RAMP] >> 11)
+        if y > _FULL_SCALE or y < -_FULL_SCALE:
+            y = _FULL_SCALE if y > 0 else -_FULL_SCALE
             row[_FLAGS] |= _CLIPPED
         row[_SIGNAL] = y
         row = ptr32(uint(row) + _ROW_BYTES)
@@ -112,7 +115,8 @@ def _plan(settings: Settings, median_ms: int, window_ms: int) -> "list[Step]":
     delay = span // 2 - 1
 
     step = Step("baseline", _SLOTS, delay + window, delay=delay)
-    step.state[_CELL] = cell
+    step.state[_CELL] = step.state[_LEFT] = cell
+    step.state[_ONSET] = (ONSET_CELLS + 2) * cell
     step.state[_SHORT] = short
     step.state[_LONG] = window - short
     step.state[_LENGTH] = delay

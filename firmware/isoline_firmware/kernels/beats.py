@@ -1,4 +1,4 @@
-"""Beats and the heart rate: qrs_envelope → qrs_peaks → this kernel → heart_rate.
+"""The envelope detector: qrs_band → qrs_peaks → this kernel → qrs_quality → heart_rate.
 
 This kernel decides which candidates are beats. One is, if its height exceeds
 
@@ -6,9 +6,11 @@ This kernel decides which candidates are beats. One is, if its height exceeds
 
 where `level` follows the beats' heights, `noise` those of the other candidates, and `trough` is how
 low the envelope fell after it. Within 300 ms of a beat it may be a T wave, and must also reach 5/8
-of that beat. When half an interval has passed since a beat was due, the best candidate that
-reached 5/8 of its threshold is taken after all. After two seconds with no beat the rhythm is lost,
-as it is at the start and after lead-off: the level then halves each second.
+of that beat; within 470 ms if its pitch is as low as a T wave's. A stream may begin just after a
+beat, so nothing of that pitch counts at first. When half an interval has passed since a beat was
+due, the best candidate that reached 5/8 of its threshold is taken after all. After two seconds with
+no beat the rhythm is lost, as it is at the start and after lead-off: the level then halves each
+second.
 
 While the rhythm is lost or weak, a beat must also clear its trough by eight times the usual one,
 which noise does not, and by the signal's roughness, which the click of hum starting or stopping
@@ -21,20 +23,19 @@ from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
 from .heart_rate import rate_step
-from .qrs_envelope import envelope_step
+from .qrs_band import band_step
 from .qrs_peaks import peaks_step, report_age
+from .qrs_quality import quality_step
 
 _FLAGS = const(2)
 _BEAT = const(4)
 _SCRATCH_A = const(7)
 _SCRATCH_B = const(8)
-_SCRATCH_C = const(9)
-_QUALITY = const(10)
+_TROUGH_COLUMN = const(5)
+_PITCH_COLUMN = const(10)
 _ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
-_GOOD = const(0)
-_BAD = const(2)
 
 # A 1 mV QRS is about 700 high.
 _FLOOR = const(25)
@@ -42,10 +43,13 @@ _WEAK = const(128)  # a rhythm of a lower level
 _SURE = const(256)  # high enough, however noisy or rough the signal
 _FIRST_LEVEL = const(256)
 _FIRST_QUIET = const(10)
+_UNSEEN = const(1 << 20)  # the height of a beat before the stream
+_BLUNT = const(45)  # the pitch of a bell curve whose σ is 27 ms; a QRS has about 90
 _MEMORY = const(8)  # beats that the level averages over
 
 _REFRACTORY_MS = const(160)
 _T_WAVE_MS = const(300)
+_LATE_T_WAVE_MS = const(470)
 _FIRST_INTERVAL_MS = const(800)
 _LOST_MS = const(2000)
 _FADE_MS = const(93)  # a sixteenth goes each time
@@ -55,7 +59,7 @@ _RECONNECT_MS = const(200)  # an electrode's bounce
 _SINCE = const(0)  # rows since the last beat's report; stays near _LOST once there
 _LOST = const(1)
 _FADED = const(2)
-_DEAF = const(3)  # rows until candidates count again
+_WARY = const(3)  # rows in which a candidate may be the T wave of an unseen beat
 _MISSED = const(4)  # the height of the best candidate passed over since the last beat
 _MISSED_AT = const(5)
 _LEVEL = const(6)
@@ -68,7 +72,8 @@ _AGE = const(12)
 _REFRACTORY = const(13)
 _T_WAVE = const(14)
 _RECONNECT = const(15)
-_SLOTS = const(16)
+_LATE_T_WAVE = const(16)
+_SLOTS = const(17)
 
 
 @micropython.viper
@@ -79,7 +84,8 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
         state[_SINCE] += 1
         if row[_FLAGS] & _LEAD_OFF:
             state[_SINCE] = state[_LOST]
-            state[_DEAF] = state[_RECONNECT]
+            state[_WARY] = state[_RECONNECT]
+            state[_LAST_HEIGHT] = _UNSEEN
             state[_MISSED] = 0
             state[_LEARNT] = 0
             if state[_LEVEL] > _FIRST_LEVEL << 3:
@@ -89,19 +95,20 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
             state[_SINCE] = state[_LOST]
             state[_MISSED] = 0
             state[_LEVEL] -= state[_LEVEL] >> 4
-        if state[_DEAF]:
-            state[_DEAF] -= 1
-            height = 0
+        if state[_WARY]:
+            state[_WARY] -= 1
+            if state[_WARY] >= state[_LATE_T_WAVE]:
+                height = row[_SCRATCH_A] = 0
 
-        interval = state[_SINCE]
         if height:
-            trough = row[_SCRATCH_B]
+            interval = state[_SINCE]
+            trough = row[_TROUGH_COLUMN]
             state[_QUIET] += trough - (state[_QUIET] >> 3)
             floor = _FLOOR
             if state[_LEVEL] < _WEAK << 3 or interval >= state[_LOST]:
                 floor = state[_QUIET]
-                if floor < row[_SCRATCH_C]:
-                    floor = row[_SCRATCH_C]
+                if floor < row[_SCRATCH_B] >> 7:
+                    floor = row[_SCRATCH_B] >> 7
                 if floor > _SURE:
                     floor = _SURE
                 floor += trough
@@ -109,14 +116,14 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     floor = _FLOOR
             threshold = ((5 * state[_LEVEL] + 14 * state[_NOISE]) >> 7) + (trough >> 1)
             plausible = height >= floor and 2 * height >= 3 * trough
+            if 8 * height < 5 * state[_LAST_HEIGHT]:
+                late = state[_WARY] > 0 or interval < state[_LATE_T_WAVE]
+                if interval < state[_T_WAVE] or (late and row[_PITCH_COLUMN] < _BLUNT):
+                    plausible = False
 
             if interval < state[_REFRACTORY]:
                 height = 0
-            elif (
-                not plausible
-                or height < threshold
-                or (interval < state[_T_WAVE] and 8 * height < 5 * state[_LAST_HEIGHT])
-            ):
+            elif not plausible or height < threshold:
                 if (
                     plausible
                     and height > state[_MISSED]
@@ -130,6 +137,7 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
                 state[_NOISE] += height - (state[_NOISE] >> 3)
                 height = 0
         elif state[_MISSED]:
+            interval = state[_SINCE]
             if row[_FLAGS] & _GAP:
                 state[_MISSED] = 0
             elif 16 * interval > 3 * state[_INTERVAL] or interval >= state[_LOST]:
@@ -152,7 +160,6 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
             if state[_LEARNT] < _MEMORY - 1:
                 state[_LEARNT] += 1
             state[_LEVEL] += (height - state[_LEVEL]) // (state[_LEARNT] + 1)
-        row[_QUALITY] = _GOOD if state[_LEARNT] else _BAD
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -162,11 +169,15 @@ def plan(settings: Settings) -> "list[Step]":
     step.state[_AGE] = age
     step.state[_SINCE] = step.state[_LOST] = settings.samples(_LOST_MS)
     step.state[_FADED] = settings.samples(_LOST_MS + _FADE_MS)
-    step.state[_DEAF] = age + settings.samples(_START_MS)
-    step.state[_RECONNECT] = age + settings.samples(_RECONNECT_MS)
+    step.state[_LATE_T_WAVE] = settings.samples(_LATE_T_WAVE_MS)
+    step.state[_WARY] = age + settings.samples(_START_MS) + step.state[_LATE_T_WAVE]
+    step.state[_RECONNECT] = age + settings.samples(_RECONNECT_MS + _LATE_T_WAVE_MS)
+    step.state[_LAST_HEIGHT] = _UNSEEN
     step.state[_REFRACTORY] = settings.samples(_REFRACTORY_MS)
     step.state[_T_WAVE] = settings.samples(_T_WAVE_MS)
     step.state[_LEVEL] = _FIRST_LEVEL << 3
     step.state[_QUIET] = _FIRST_QUIET << 3
     step.state[_INTERVAL] = settings.samples(_FIRST_INTERVAL_MS) << 3
-    return [envelope_step(settings), peaks_step(settings), step, rate_step(settings, 2 * age)]
+    quality = quality_step(settings)
+    rate = rate_step(settings, quality.hindsight)
+    return [band_step(settings), peaks_step(settings), step, quality, rate]

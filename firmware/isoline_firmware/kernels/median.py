@@ -1,11 +1,20 @@
-"""The first half of the baseline: a running median of the means of short cells.
+"""The first half of the baseline: a running median of the means of short cells, and steps in it.
 
-It leaves the median's rise over the latest cell in SCRATCH_A. Lead-off, a gap and a jump that no
-heart makes all break the signal. The median then stands still until its window is whole again,
-and what changed meanwhile is a step in the electrodes' offset, not wander: SCRATCH_B gives that
-step and SCRATCH_C how many earlier samples it also applies to. The start of a stream is a break.
+The median is that of `level`, the sum of the change that jumps.py gives, so it sees no spike or
+edge. What the level lacks of the signal is `hidden`. The median stands still, for the length of
+its window, whenever the electrodes' offset may have stepped:
 
-Scaling: µV throughout. A cell sums at most 20 samples of 2^19.
+- after lead-off or a long gap, and at the start. Whatever changed meanwhile is a step.
+- when 2 mV or more is hidden. That is the step's size, unless the median then disagrees.
+- when the level itself leaves the median abruptly. That is a step if it then lies still.
+
+If the signal comes back sooner, as after a pulse or a tall QRS, the median just catches up.
+
+At the end of each cell SCRATCH_A gets the median's rise, less any step. SCRATCH_C is zero, or how
+many samples, up to this one, the step in SCRATCH_B applies to; negative if the earliest may not.
+
+Scaling: µV throughout. The level strays from the signal for under 400 samples, by under 2^14 in
+each, and a cell sums at most 20 levels.
 """
 
 from ..design.step import Step
@@ -21,99 +30,157 @@ _ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
 
-_JUMP = const(25000)  # more than a swing from −10 to +10 mV
-_JUMP_ACROSS_GAP = const(5000)
-_BRIDGED_MS = const(60)  # a gap this short is only an outlier to the median
+_LEAST_STEP = const(2000)
+_BACK = const(1000)  # this near the median, the signal has come back
+_MEDIAN_DOUBT = const(700)  # what a heart alone may move the median by
+_CELL_DOUBT = const(12000)  # and one cell
+_ABOVE_ALL = const(1 << 29)  # ends the ranks
+_BRIDGED_MS = const(60)  # a gap this short is no break
+_STAYS_MS = const(240)
+_SPARE = const(3)  # cells that the wait may grow by, for a spike to pass
+ONSET_CELLS = const(3)  # cells that a step may take
 
-_CELL = const(0)
-_WIDTH = const(1)
-_BRIDGED = const(2)
-_FILLED = const(3)
-_SUM = const(4)
-_OLDEST = const(5)
-_LAST = const(6)
-_MISSING = const(7)  # samples of the present gap; more than _BRIDGED once it is a break
-_WAIT = const(8)  # cells until the window is whole
-_AGE = const(9)  # samples since the break
-_MEDIAN = const(10)
-_SLOTS = const(11)
+_LEVEL = const(0)
+_SUM = const(1)
+_LEFT = const(2)  # samples of the present cell
+_MISSING = const(3)  # samples of the present gap; more than _BRIDGED once it is a break
+_CELL = const(4)
+_WIDTH = const(5)
+_OLDEST = const(6)
+_MEDIAN = const(7)
+_WAIT = const(8)  # cells that the median stands still for
+_AGE = const(9)  # samples from the earliest that a step could apply to, to the end of this cell
+_WAY = const(10)  # its sign is the way that the signal left; 0 after a break
+_HIDDEN = const(11)
+_BRIDGED = const(12)
+_PATIENCE = const(13)
+_DOUBT = const(14)
+_WAS_BACK = const(15)  # whether the last cell left nothing hidden that could be a step
+_SLOTS = const(16)
 
 
 @micropython.viper
 def median(state: ptr32, ranked: ptr32, row: ptr32, count: int):
-    width = state[_WIDTH]
-    cells = ptr32(uint(ranked) + 4 * width)
     for _ in range(count):
-        x = row[_SIGNAL]
-        rise = 0
-        step = 0
-        reach = 0
-        jump = x - state[_LAST]
-        if jump < 0:
-            jump = 0 - jump
-        state[_LAST] = x
+        state[_LEVEL] += row[_SCRATCH_C]
+        row[_SCRATCH_C] = 0
+        if row[_FLAGS] & (_LEAD_OFF | _GAP) | state[_MISSING]:
+            if row[_FLAGS] & _LEAD_OFF:
+                state[_MISSING] = state[_BRIDGED] + 1
+            if state[_MISSING] > state[_BRIDGED]:
+                row[_SCRATCH_B] = 0
+                if state[_WAIT] and state[_WAY]:  # too soon to tell, so it is only flagged
+                    row[_SCRATCH_C] = state[_AGE] - state[_LEFT] + 1
+                if not row[_FLAGS] & (_LEAD_OFF | _GAP):
+                    row[_SCRATCH_B] = row[_SIGNAL] - state[_MEDIAN]  # a first guess
+                    row[_SCRATCH_C] = 1
+                    state[_MEDIAN] = state[_LEVEL] = row[_SIGNAL]
+                state[_WAIT] = state[_WIDTH] + (0 if state[_LEFT] == state[_CELL] else 1)
+                state[_AGE] = state[_LEFT]
+                state[_WAY] = 0
+            elif row[_FLAGS] & _GAP:
+                state[_MISSING] += 1
+            elif not state[_WAIT]:
+                hidden = row[_SIGNAL] - state[_LEVEL]
+                if not (hidden > _LEAST_STEP or hidden < -_LEAST_STEP):
+                    state[_LEVEL] = row[_SIGNAL]
+            if not row[_FLAGS] & (_LEAD_OFF | _GAP):
+                state[_MISSING] = 0
 
-        missing = state[_MISSING]
-        if row[_FLAGS] & _LEAD_OFF:
-            state[_MISSING] = missing = state[_BRIDGED] + 1
-        elif not row[_FLAGS] & _GAP:
-            state[_MISSING] = 0
-            if missing > state[_BRIDGED]:
-                step = x - state[_MEDIAN]  # a first guess, in case contact is lost again
-                state[_MEDIAN] = x
-        elif missing <= state[_BRIDGED]:
-            state[_MISSING] = missing = missing + 1
-        if missing > state[_BRIDGED] or jump > (_JUMP_ACROSS_GAP if missing else _JUMP):
-            state[_WAIT] = width + 1 if state[_FILLED] else width
-            state[_AGE] = 0
-        elif state[_WAIT]:
-            state[_AGE] += 1
-
-        state[_SUM] += x
-        state[_FILLED] += 1
-        if state[_FILLED] == state[_CELL]:
+        state[_SUM] += state[_LEVEL]
+        state[_LEFT] -= 1
+        if not state[_LEFT]:
+            width = state[_WIDTH]
+            cells = ptr32(uint(ranked) + 4 * (width + 1))
             new = (state[_SUM] + (state[_CELL] >> 1)) // state[_CELL]
             state[_SUM] = 0
-            state[_FILLED] = 0
-            old = cells[state[_OLDEST]]
-            cells[state[_OLDEST]] = new
-            state[_OLDEST] += 1
-            if state[_OLDEST] == width:
-                state[_OLDEST] = 0
+            state[_LEFT] = state[_CELL]
+            place = state[_OLDEST]
+            old = cells[place]
+            cells[place] = new
+            state[_OLDEST] = (place or width) - 1
 
-            place = 0
-            while ranked[place] != old:
-                place += 1
-            while place > 0 and ranked[place - 1] > new:
-                ranked[place] = ranked[place - 1]
-                place -= 1
-            while place < width - 1 and ranked[place + 1] < new:
-                ranked[place] = ranked[place + 1]
-                place += 1
-            ranked[place] = new
-
-            change = ranked[width >> 1] - state[_MEDIAN]
-            if not state[_WAIT]:
-                rise = change
-                state[_MEDIAN] += change
+            rank = ranked  # The new cell takes the old one's place among the ranks.
+            lower = new if new < old else old
+            while rank[0] - lower < 0:
+                rank = ptr32(uint(rank) + 4)
+            if lower - old:
+                while lower - old:
+                    higher = rank[0]
+                    rank[0] = lower
+                    lower = higher
+                    rank = ptr32(uint(rank) + 4)
             else:
-                state[_WAIT] -= 1
-                if not state[_WAIT]:
-                    step = change
-                    reach = state[_AGE]
-                    state[_MEDIAN] += change
+                while rank[1] - new < 0:
+                    rank[0] = rank[1]
+                    rank = ptr32(uint(rank) + 4)
+                rank[0] = new
 
-        row[_SCRATCH_A] = rise
-        row[_SCRATCH_B] = step
-        row[_SCRATCH_C] = reach
+            # May the offset have stepped, or has the signal come back?
+            hidden = row[_SIGNAL] - state[_LEVEL]
+            away = new - state[_MEDIAN]
+            steady = hidden == state[_HIDDEN]
+            way = 0
+            if hidden > _LEAST_STEP or hidden < -_LEAST_STEP:
+                if not state[_WAIT] or (state[_WAY] and state[_WAS_BACK] and not steady):
+                    way = hidden
+            elif state[_WAIT]:
+                if state[_WAY] and steady and (away if state[_WAY] > 0 else 0 - away) < _BACK:
+                    state[_WAIT] = 0
+            elif away > _LEAST_STEP or away < -_LEAST_STEP:
+                leap = new - cells[(place + ONSET_CELLS) % width]
+                if leap > _LEAST_STEP or leap < -_LEAST_STEP:
+                    way = away
+            if way:
+                state[_WAY] = way
+                state[_WAIT] = state[_PATIENCE] + _SPARE
+                state[_AGE] = (ONSET_CELLS + 1) * state[_CELL]
+            state[_HIDDEN] = hidden
+            state[_WAS_BACK] = 1
+            if hidden and (away + hidden > _BACK or away + hidden < -_BACK):
+                state[_WAS_BACK] = 0
+
+            rise = ranked[width >> 1] - state[_MEDIAN]
+            if not state[_WAIT]:
+                state[_MEDIAN] += rise
+                state[_LEVEL] = row[_SIGNAL]
+            elif state[_WAIT] > (_SPARE if steady and state[_WAY] else 1):
+                state[_WAIT] -= 1
+                state[_AGE] += state[_CELL]
+                rise = 0
+            else:  # The window is whole again: how much of the change was a step?
+                step = hidden + rise
+                reach = state[_AGE]
+                if state[_WAY]:
+                    reach = 0 - reach
+                    size = step if step > 0 else 0 - step
+                    spread = 2 * (ranked[width - 1 - (width >> 2)] - ranked[width >> 2])
+                    doubt = state[_DOUBT] + spread
+                    if size < _LEAST_STEP or (spread > size and not hidden):
+                        step = reach = 0
+                    elif hidden and (doubt - rise) | (doubt + rise) >= 0:
+                        step = hidden
+                row[_SCRATCH_B] = step
+                row[_SCRATCH_C] = reach
+                for place in range(2 * width + 1):
+                    ranked[place] += hidden
+                ranked[width] = _ABOVE_ALL
+                state[_MEDIAN] += hidden + rise
+                state[_LEVEL] = row[_SIGNAL]
+                state[_WAIT] = 0
+                rise += hidden - step
+            row[_SCRATCH_A] = rise
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def median_step(settings: Settings, cell: int, width: int) -> Step:
     """A median over an odd number of cells, each of two samples or more."""
-    step = Step("median", _SLOTS, 2 * width)
-    step.state[_CELL] = cell
+    step = Step("median", _SLOTS, 2 * width + 1)
+    step.memory[width] = _ABOVE_ALL
+    step.state[_CELL] = step.state[_LEFT] = cell
     step.state[_WIDTH] = width
     step.state[_BRIDGED] = settings.samples(_BRIDGED_MS)
     step.state[_MISSING] = step.state[_BRIDGED] + 1
+    step.state[_PATIENCE] = max(width, settings.samples(_STAYS_MS) // cell)
+    step.state[_DOUBT] = _MEDIAN_DOUBT if width > 1 else _CELL_DOUBT
     return step

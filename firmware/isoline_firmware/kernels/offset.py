@@ -1,9 +1,15 @@
-"""Takes a constant out of each channel, so that the stages after it work within ±HEADROOM.
+"""Takes a constant out of the primary, so that the stages after it work within ±HEADROOM.
 
-The constant is zero until a sample leaves the headroom; then it is latched to that sample. It is
-no high-pass, which would hide the slow noise that a reference should cancel. A sample that leaves
-the headroom again within half a second is a swing, not an offset: it saturates and is flagged.
-A gap repeats the last value.
+The constant is zero until the signal leaves the headroom and stays out for longer than a pacemaker
+spike; then it is latched to that sample. It is no high-pass, which would hide the slow noise that a
+reference should cancel. A spike goes round those stages in OFFSET, while SIGNAL holds its value.
+Leaving the headroom again, from an eighth to half a second later, is a swing: it saturates and is
+flagged. A gap repeats the last value.
+
+A signal that runs into its own extreme and lies flat there is on a rail, and is flagged as clipped.
+A made-up ECG may rest on its extreme too, but glides onto it, or comes back to it in every beat.
+
+Scaling: µV throughout, and a sample is limited to 20 bits before it is used.
 """
 
 from ..design.step import Step
@@ -11,7 +17,6 @@ from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
 
 _SIGNAL = const(0)
-_REFERENCE = const(1)
 _FLAGS = const(2)
 _OFFSET = const(3)
 _MAINS = const(6)
@@ -21,77 +26,123 @@ _LEAD_OFF = const(2)
 _GAP = const(4)
 _SETTLING = const(8)
 _HEADROOM = const(32767)
+_FULL_SCALE = const(524287)
 
 _MAX_OFFSET = const(300000)
 _START_HEADROOM = const(12000)  # a first sample beyond any swing is an offset
+_GLIDE = const(2)  # µV from one sample to the next
+_SPIKE_MS = const(12)  # as a front-end smears it
+_SETTLE_MS = const(1000)
+_FLAT_MS = const(120)
+_BEAT_MS = const(400)
 
-_COLUMN = const(0)
-_SETTLE_SAMPLES = const(1)
-_STARTED = const(2)
-_LATCHED = const(3)
-_LAST = const(4)
-_SETTLE_LEFT = const(5)
-_LOCK_LEFT = const(6)  # samples until the offset may be latched again
-_SLOTS = const(7)
+_LOWEST = const(0)  # the extremes since the offset was latched; none before the first sample
+_HIGHEST = const(1)
+_LATCHED = const(2)
+_LAST = const(3)
+_BUSY = const(4)  # whether any of the five counts below is running
+_KEPT = const(5)  # a mask: whether the constant is to be put back
+_SETTLE_LEFT = const(6)
+_OUT_FOR = const(7)  # samples since the signal left the headroom
+_FLAT_FOR = const(8)
+_REST_LEFT = const(9)  # samples in which a flat extreme is still the line between two beats
+_LOCK_LEFT = const(10)  # samples until the offset may be latched again
+_ARRIVAL = const(11)  # the size of the change that led to the present value
+_RAIL = const(12)
+_SPIKE = const(13)
+_SETTLE = const(14)
+_FLAT = const(15)
+_BEAT_LENGTH = const(16)
+_SLOTS = const(17)
 
 
 @micropython.viper
 def offset(state: ptr32, memory: ptr32, row: ptr32, count: int):
-    column = state[_COLUMN]
     for _ in range(count):
-        flags = row[_FLAGS]
-        value = state[_LAST]
-        if not flags & _GAP:
-            sample = row[column]
-            low = state[_LATCHED] - _HEADROOM
-            high = state[_LATCHED] + _HEADROOM
-            if not state[_STARTED]:
-                low = -_START_HEADROOM
-                high = _START_HEADROOM
-            if (sample < low or sample > high) and not state[_LOCK_LEFT]:
-                latched = sample
-                if latched > _MAX_OFFSET:
-                    latched = _MAX_OFFSET
-                elif latched < -_MAX_OFFSET:
-                    latched = -_MAX_OFFSET
-                state[_LATCHED] = latched
-                low = latched - _HEADROOM
-                high = latched + _HEADROOM
-                state[_SETTLE_LEFT] = state[_SETTLE_SAMPLES]
-                if state[_STARTED]:
-                    state[_LOCK_LEFT] = state[_SETTLE_SAMPLES] >> 1
-            state[_STARTED] = 1
-            if sample > high:
-                sample = high
-                flags |= _CLIPPED
-            elif sample < low:
-                sample = low
-                flags |= _CLIPPED
-            value = sample - state[_LATCHED]
-            state[_LAST] = value
+        sample = row[_SIGNAL]
+        row[_OFFSET] = state[_LATCHED] & state[_KEPT]
+        row[_MAINS] = 0  # a chain with no tracker would show the last chain's
+        if row[_FLAGS] | state[_BUSY] or sample <= state[_LOWEST] or sample >= state[_HIGHEST]:
+            flags = row[_FLAGS]
+            value = state[_LAST]
+            spike = 0
+            if not flags & _GAP:
+                if sample > _FULL_SCALE:
+                    sample = _FULL_SCALE
+                    flags |= _CLIPPED
+                elif sample < -_FULL_SCALE:
+                    sample = -_FULL_SCALE
+                    flags |= _CLIPPED
+                value = sample - state[_LATCHED]
+                first = state[_LOWEST] > state[_HIGHEST]
+                room = _START_HEADROOM if first else _HEADROOM
+                if value <= room and value + room >= 0:
+                    state[_OUT_FOR] = 0
+                elif state[_OUT_FOR] < state[_SPIKE] and state[_SETTLE_LEFT] < state[_SETTLE]:
+                    state[_OUT_FOR] += 1
+                    spike = value - state[_LAST]
+                    value = state[_LAST]
+                    flags |= _SETTLING
+                elif not state[_LOCK_LEFT] or 8 * state[_LOCK_LEFT] > 3 * state[_SETTLE]:
+                    latched = sample
+                    if latched > _MAX_OFFSET or latched < -_MAX_OFFSET:
+                        latched = _MAX_OFFSET if latched > 0 else -_MAX_OFFSET
+                    state[_LATCHED] = state[_LOWEST] = state[_HIGHEST] = latched
+                    state[_SETTLE_LEFT] = state[_SETTLE]
+                    if not (first or state[_LOCK_LEFT]):
+                        state[_LOCK_LEFT] = state[_SETTLE] >> 1
+                    state[_OUT_FOR] = 0
+                    value = sample - latched
+                if value > _HEADROOM or value < -_HEADROOM:
+                    value = _HEADROOM if value > 0 else -_HEADROOM
+                    flags |= _CLIPPED
 
-        if flags & (_GAP | _LEAD_OFF):
-            state[_SETTLE_LEFT] = state[_SETTLE_SAMPLES]
-            state[_LOCK_LEFT] = 0
-        elif state[_SETTLE_LEFT]:
-            state[_SETTLE_LEFT] -= 1
-            flags |= _SETTLING
-            if state[_LOCK_LEFT]:
-                state[_LOCK_LEFT] -= 1
+                sample = value + state[_LATCHED]
+                if sample < state[_LOWEST]:
+                    state[_LOWEST] = sample
+                if sample > state[_HIGHEST]:
+                    state[_HIGHEST] = sample
+                inside = state[_LOWEST] < sample and sample < state[_HIGHEST]
+                if value != state[_LAST] or spike or inside:
+                    change = value - state[_LAST]
+                    state[_ARRIVAL] = change if change > 0 else 0 - change
+                    state[_FLAT_FOR] = 0
+                elif sample == state[_RAIL]:
+                    flags |= _CLIPPED
+                elif state[_FLAT_FOR] < state[_FLAT]:
+                    state[_FLAT_FOR] += 1
+                elif state[_REST_LEFT] or state[_ARRIVAL] <= _GLIDE:
+                    state[_REST_LEFT] = state[_BEAT_LENGTH]
+                else:
+                    state[_RAIL] = sample
+                if state[_REST_LEFT]:
+                    state[_REST_LEFT] -= 1
 
-        row[column] = value
-        row[_FLAGS] = flags
-        if column == _SIGNAL:
-            row[_OFFSET] = state[_LATCHED]
-            row[_MAINS] = 0  # a chain with no tracker would show the last chain's
+            if flags & (_GAP | _LEAD_OFF):
+                state[_SETTLE_LEFT] = state[_SETTLE]
+                state[_LOCK_LEFT] = 0
+            elif state[_SETTLE_LEFT]:
+                state[_SETTLE_LEFT] -= 1
+                flags |= _SETTLING
+                if state[_LOCK_LEFT]:
+                    state[_LOCK_LEFT] -= 1
+            state[_BUSY] = (
+                state[_SETTLE_LEFT] | state[_OUT_FOR] | state[_FLAT_FOR] | state[_REST_LEFT]
+            )
+            row[_FLAGS] = flags
+            row[_OFFSET] = (state[_LATCHED] & state[_KEPT]) + spike
+            sample = value + state[_LATCHED]
+        row[_SIGNAL] = state[_LAST] = sample - state[_LATCHED]
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def plan(settings: Settings) -> "list[Step]":
-    steps = []
-    for column in (_SIGNAL,) if settings.canceller == "off" else (_SIGNAL, _REFERENCE):
-        step = Step("offset", _SLOTS)
-        step.state[_COLUMN] = column
-        step.state[_SETTLE_SAMPLES] = step.state[_SETTLE_LEFT] = settings.samples(1000)
-        steps.append(step)
-    return steps
+    step = Step("offset", _SLOTS)
+    step.state[_LOWEST] = step.state[_RAIL] = _FULL_SCALE
+    step.state[_HIGHEST] = -_FULL_SCALE
+    step.state[_KEPT] = 0 if any(stage.removes_dc for stage in settings.stages()) else -1
+    step.state[_SPIKE] = settings.samples(_SPIKE_MS)
+    step.state[_SETTLE] = step.state[_SETTLE_LEFT] = settings.samples(_SETTLE_MS)
+    step.state[_FLAT] = settings.samples(_FLAT_MS)
+    step.state[_BEAT_LENGTH] = step.state[_REST_LEFT] = settings.samples(_BEAT_MS)
+    return [step]

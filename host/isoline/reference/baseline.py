@@ -1,12 +1,17 @@
-"""Wander as a median of short cells, smoothed by two moving averages and centred on the signal."""
+"""Wander as a median of short cells, smoothed by two moving averages and centred on the signal.
+
+Steps in the electrodes' offset are taken out first, and spikes are kept from the median.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from isoline.reference.chain import Floats
+from isoline.reference.jumps import jump_sizes
 
 _CELLS_PER_SECOND = 50
-_JUMP_MV = 25.0
+_STAYS_S = 0.24
 
 
 def nearest(value: float) -> int:
@@ -21,23 +26,14 @@ def remove_wander(signal: Floats, fs: float, median_s: float, window_s: float) -
     short = nearest(window / 3)
 
     padded = np.pad(signal, (0, (width + window + 1) * cell), mode="reflect")
-    means = padded[: len(padded) // cell * cell].reshape(-1, cell).mean(axis=1)
+    jumped = np.cumsum(jump_sizes(padded, fs))
+    # A median keeps the jumps that stay, and drops those that come back.
+    steps = median_filter(jumped, 2 * nearest(max(median_s, _STAYS_S) * fs) + 1, mode="nearest")
+    means = (padded - jumped)[: len(padded) // cell * cell].reshape(-1, cell).mean(axis=1)
     medians = np.median(sliding_window_view(means, width), axis=1)
 
-    # A jump is a step in the offset: the median ignores it, and it is taken out of the signal.
-    jumps = np.flatnonzero(np.abs(np.diff(padded)) > _JUMP_MV) + 1
-    whole = np.ones(len(medians), bool)
-    for jump in jumps:
-        whole[max(0, jump // cell - width + 1) : -(-jump // cell) + 1] = False
-    whole[0] = False
-    wander = np.cumsum(np.where(whole, np.diff(medians, prepend=0), 0))
-    offset = np.full(len(padded), medians[0])
-    for jump in jumps:
-        first = -(-jump // cell)
-        if whole[first + 1 : first + 2].any():
-            offset[jump:] = medians[first] - wander[first]
-
     weights = np.convolve(np.ones(short), np.ones(window - short))
-    smooth = np.convolve(wander, weights / weights.sum())[: len(wander)]
+    smooth = np.convolve(medians - medians[0], weights / weights.sum())[: len(medians)]
     centres = (np.arange(len(smooth)) + (width - window) / 2 + 1) * cell - 0.5
-    return signal - offset[: len(signal)] - np.interp(np.arange(len(signal)), centres, smooth)
+    wander = medians[0] + np.interp(np.arange(len(signal)), centres, smooth)
+    return signal - steps[: len(signal)] - wander

@@ -1,30 +1,34 @@
-"""The QRS detector, on a whole signal with no gaps: band, envelope, candidates, then thresholds.
+"""The envelope detector as docs/beats.md states it, on a whole signal with no gaps.
 
-Heights are the band's mean magnitude in millivolts, and times are in samples.
+Heights are the band's mean magnitude in millivolts, and times are in seconds. Every threshold is
+a function of the candidates so far and of which were beats: nothing else is carried along.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks, lfilter
 
 from isoline.reference.chain import Floats
+from isoline.reference.jumps import usual_change, without_jumps
 
-_FLOOR_MV = 0.025
-_WEAK_MV = 0.128
-_SURE_MV = 0.256
+Indices = NDArray[np.int64]
+
+_REPORT_S = 0.245
 _LOST_S = 2.0
-_HALF_LIFE_S = 1.0
+_REMEMBERED = 60  # (7/8)^60 is nothing
 
 
 @dataclass(frozen=True)
-class _Candidate:
-    at: int
-    height: float
-    trough: float
-    roughness: float
+class _Candidates:
+    at: Indices
+    time: Floats
+    height: Floats
+    trough: Floats
+    blunt: NDArray[np.bool_]
+    floor: Floats  # what a beat must reach while the rhythm is lost or weak
 
 
 def _samples(seconds: float, fs: float) -> int:
@@ -44,92 +48,93 @@ def band_taps(fs: float) -> Floats:
     return np.convolve(smoothing, curvature)
 
 
-def _candidates(signal: Floats, fs: float) -> Iterator[_Candidate]:
+def _recent_mean(values: Floats, first: float) -> float:
+    """Each value weighs 7/8 of the next."""
+    recent = values[-_REMEMBERED:]
+    weights = (7 / 8) ** np.arange(len(recent))[::-1] / 8
+    return float(weights @ recent + (1 - weights.sum()) * first)
+
+
+def _candidates(signal: Floats, fs: float) -> _Candidates:
     taps, width = band_taps(fs), _samples(0.090, fs)
-    band = lfilter(taps, 1, signal - signal[0])
-    envelope = lfilter(_average(width), 1, np.abs(band))
     if len(taps) % 2 == 0:
-        band = lfilter([1, 1], 1, band)
-    changes = np.abs(np.diff(signal, prepend=signal[0]))
-    roughness = lfilter([1 / 128], [1, 1 / (0.5 * fs) - 1], changes)
-    rising = np.flatnonzero(np.diff(envelope, prepend=0) > 1e-9)
+        taps = np.convolve(taps, _average(2))
+    band = np.convolve(np.pad(signal, len(taps) // 2, mode="edge"), taps, "valid")
+    envelope = uniform_filter1d(np.abs(band), width)
+    travel = uniform_filter1d(np.abs(np.gradient(band)) * fs, width)
+    unseen = len(taps) // 2 + width // 2  # how far ahead a centred envelope looks
 
-    lean, free_from = 0.0, 0
-    for peak in rising[~np.isin(rising + 1, rising)]:
-        if peak < free_from:
-            continue
-        first = max(0, peak + 1 - width)
-        window = band[first : peak + 1]
-        points_up = window.max() * (1.5 if lean >= 0 else 1 / 1.5) >= -window.min()
-        at = first + int(window.argmax() if points_up else window.argmin()) - len(taps) // 2
-        report = at + _samples(0.245, fs)
-        held = envelope[peak : report + 1]
-        if report < len(signal) and held.argmax() == 0:
-            lean += ((held[0] if points_up else -held[0]) - lean) / 32
-            free_from = report + 1
-            yield _Candidate(at, held[0], held.min(), roughness[report])
+    rows: list[tuple[int, int, int]] = []
+    lean = 0.0
+    for peak in find_peaks(envelope, height=0.001)[0]:
+        under = np.arange(max(0, peak - width // 2), min(peak + width // 2 + 1, len(band)))
+        favoured = np.where((band[under] > 0) == (lean >= 0), 1.5, 1.0)
+        at = under[np.argmax(np.abs(band[under]) * favoured)]
+        until = at + _samples(_REPORT_S, fs) - unseen
+        held = bool(rows) and peak <= rows[-1][2]
+        if not held and until + unseen < len(band) and not envelope[peak : until + 1].argmax():
+            rows.append((at, peak, until))
+            lean += (np.sign(band[at]) * envelope[peak] - lean) / 32
 
-
-class _Rhythm:
-    """The beats so far, and what they have taught."""
-
-    def __init__(self, fs: float) -> None:
-        self.fs = fs
-        self.beats: list[_Candidate] = []
-        self.missed: _Candidate | None = None
-        self.level, self.noise, self.quiet = 0.256, 0.0, 0.010
-        self.interval = 0.8 * fs
-
-    def since(self, at: int) -> float:
-        return at - self.beats[-1].at if self.beats else at + _LOST_S * self.fs
-
-    def faded_level(self, at: int) -> float:
-        lost_for = max(0.0, self.since(at) / self.fs - _LOST_S)
-        return float(self.level * 0.5 ** (lost_for / _HALF_LIFE_S))
-
-    def accept(self, beat: _Candidate) -> None:
-        level = self.faded_level(beat.at)
-        if self.beats:
-            interval = min(self.since(beat.at), 2 * self.interval, _LOST_S * self.fs)
-            self.interval += (interval - self.interval) / 8
-        self.beats.append(beat)
-        height = min(beat.height, 4 * (level + _WEAK_MV))
-        self.level = level + (height - level) / min(len(self.beats) + 1, 8)
-        self.missed = None
-
-    def search_back(self, now: int) -> None:
-        if self.missed and self.since(now) > min(1.5 * self.interval, _LOST_S * self.fs):
-            self.accept(self.missed)
-
-    def judge(self, candidate: _Candidate) -> None:
-        height, trough = candidate.height, candidate.trough
-        since, level = self.since(candidate.at), self.faded_level(candidate.at)
-        self.quiet += (trough - self.quiet) / 8
-        if since < _samples(0.160, self.fs):
-            return
-        lost = since >= _LOST_S * self.fs
-        doubt = min(max(8 * self.quiet, candidate.roughness), _SURE_MV)
-        floor = trough + doubt if lost or level < _WEAK_MV else 0.0
-        threshold = 5 / 16 * level + 7 / 8 * self.noise + trough / 2
-        plausible = height >= max(floor, _FLOOR_MV, 1.5 * trough)
-        early = since < _samples(0.300, self.fs)
-        t_wave = early and height < 5 / 8 * self.beats[-1].height
-        if plausible and height >= threshold and not t_wave:
-            self.accept(candidate)
-            return
-        in_rhythm = not (early or lost) and since >= 3 / 8 * self.interval
-        best = self.missed is None or height > self.missed.height
-        if plausible and in_rhythm and best and height >= 5 / 8 * threshold:
-            self.missed = candidate
-        self.noise += (height - self.noise) / 8
+    at, peaks, ends = np.array(rows, np.int64).reshape(-1, 3).T
+    troughs = np.array([envelope[peak : end + 1].min() for _, peak, end in rows])
+    quiet = lfilter([1 / 8], [1, -7 / 8], troughs - 0.010) + 0.010
+    hum = usual_change(signal, fs)[ends + unseen] * fs / 256
+    floor = troughs + np.minimum(np.maximum(8 * quiet, hum), 0.256)
+    heights = envelope[peaks]
+    return _Candidates(at, at / fs, heights, troughs, travel[peaks] < 45 * heights, floor)
 
 
-def beats(signal: Floats, fs: float) -> NDArray[np.int64]:
+def _level(heights: Floats, waits: Floats) -> float:
+    """The beats' height: their mean with a prior of 0.256 mV, then that of about the last eight.
+
+    `waits` has the time to each beat from the one before, and then from the last to now.
+    """
+    fades = 0.5 ** np.maximum(0, waits - _LOST_S)
+    level = 0.256
+    for count, (height, fade) in enumerate(zip(heights, fades, strict=False), start=2):
+        level *= fade
+        level += (min(height, 4 * level + 0.512) - level) / min(count, 8)
+    return float(level * fades[-1])
+
+
+def _margin(found: _Candidates, beats: list[int], others: list[int], now: int) -> float:
+    """A candidate's height over its threshold; zero if it can be no beat."""
+    recent = beats[-_REMEMBERED:]
+    height, trough = found.height[now], found.trough[now]
+    waits = np.diff(found.time[[*recent, now]], prepend=-_LOST_S)
+    level = _level(found.height[recent], waits)
+    lower = not beats or height < 5 / 8 * found.height[beats[-1]]
+    late_t = waits[-1] < 0.470 or found.time[now] < 0.510
+    t_wave = lower and (waits[-1] < 0.300 or (late_t and found.blunt[now]))
+    doubtful = waits[-1] >= _LOST_S or level < 0.128
+    if t_wave or height < max(0.025, 1.5 * trough, doubtful * found.floor[now]):
+        return 0.0
+    noise = _recent_mean(found.height[others[-_REMEMBERED:]], 0.0)
+    return float(height / (5 / 16 * level + 7 / 8 * noise + trough / 2))
+
+
+def beats(signal: Floats, fs: float) -> Indices:
     """The sample of each R peak."""
-    rhythm = _Rhythm(fs)
-    for candidate in _candidates(signal, fs):
-        if candidate.at >= _samples(0.040, fs):
-            rhythm.search_back(candidate.at)
-            rhythm.judge(candidate)
-    rhythm.search_back(len(signal) - _samples(0.245, fs))
-    return np.array([beat.at for beat in rhythm.beats], np.int64)
+    found = _candidates(without_jumps(signal, fs), fs)
+    taken: list[int] = []
+    others: list[int] = []
+    near_misses: list[int] = []
+    for now in np.flatnonzero(found.time >= 0.040).tolist():
+        intervals = np.diff(found.time[taken[-_REMEMBERED:]])
+        usual = _recent_mean(np.minimum(intervals, _LOST_S), 0.8)
+        if near_misses and found.time[now] - found.time[taken[-1]] > min(1.5 * usual, _LOST_S):
+            taken.append(max(near_misses, key=found.height.__getitem__))
+            near_misses = []
+        since = found.time[now] - found.time[taken[-1]] if taken else np.inf
+        if since < 0.160:
+            continue
+        margin = _margin(found, taken, others, now)
+        if margin >= 1:
+            taken.append(now)
+            near_misses = []
+        else:
+            others.append(now)
+            if margin >= 5 / 8 and max(0.300, 3 / 8 * usual) <= since < _LOST_S:
+                near_misses.append(now)
+    return found.at[taken]
