@@ -1,65 +1,77 @@
-"""Compiles the firmware's viper kernels for this computer, with numba."""
+"""Runs the firmware's viper kernels on this computer.
+
+numba compiles each kernel once, into the user's cache. Later runs load that machine code without
+numba, which takes longer to start than half an hour of ECG takes to clean.
+"""
 
 import ctypes
+import hashlib
+import sys
 from array import array
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-import numba
-from numba import types
-from numba.core.caching import FunctionCache
-from numba.extending import intrinsic, overload
+import llvmlite
+import llvmlite.binding as llvm
 
-from isoline_firmware import viper
+from isoline.system.resources import cache_folder, cached
 from isoline_firmware.design.chain import kernel_module
 from isoline_firmware.design.step import Step
 
 Kernel = Callable[[Any, Any, Any, int], object]
 
-_WORDS = types.CPointer(types.int32)
-_CALL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+# numba's convention: places for the result and for an exception come first, and 0 is success.
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5, ctypes.c_int64)
+_SYMBOL = "kernel"
+_COMPILER = Path(__file__).with_name("machine_code.py")
 
 
-@intrinsic
-def _address_of(_context: Any, pointer: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(arguments[0], context.get_value_type(types.int64))
-
-    return types.int64(pointer), generate
-
-
-@intrinsic
-def _words_at(_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(_WORDS))
-
-    return _WORDS(types.int64), generate
+@cache
+def _processor() -> tuple[str, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on every system
+        return llvm.get_process_triple(), "", ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-overload(viper.uint)(lambda pointer: lambda pointer: _address_of(pointer))  # type: ignore[call-arg]
-overload(viper.ptr32)(lambda address: lambda address: _words_at(address))  # type: ignore[call-arg]
-
-
-def _compile(kernel: Kernel) -> Any:
-    """Through numba's cache if that can be mended, and without it if it cannot be written."""
-    signature = types.void(_WORDS, _WORDS, _WORDS, types.int64)
-    with suppress(Exception):  # a cut-off file raises whatever unpickling it does
-        return numba.cfunc(signature, cache=True)(kernel)
-    with suppress(Exception):
-        FunctionCache(kernel).flush()
-        return numba.cfunc(signature, cache=True)(kernel)
-    return numba.cfunc(signature)(kernel)
+def _fingerprint(kernel: Any) -> str:
+    """Of all that its machine code depends on."""
+    code = kernel.__code__
+    constants = [each for each in map(kernel.__globals__.get, code.co_names) if type(each) is int]
+    source = code.co_code, code.co_consts, code.co_names, constants
+    tools = sys.version, llvmlite.__version__, _COMPILER.read_bytes(), _processor()
+    return hashlib.sha256(repr((source, tools)).encode()).hexdigest()[:16]
 
 
 class _Compiled:
     def __init__(self, name: str) -> None:
-        self._code = _compile(getattr(kernel_module(name), name))
-        self._call = _CALL(self._code.address)
+        self._name, kernel = name, getattr(kernel_module(name), name)
+        triple, model, features = _processor()
+        machine = llvm.Target.from_triple(triple).create_target_machine(
+            model, features, opt=3, codemodel="jitdefault", jit=True
+        )
+
+        def make(path: Path) -> None:
+            from isoline.engine.machine_code import object_code
+
+            path.write_bytes(object_code(kernel, _SYMBOL, machine))
+
+        path = cached(cache_folder("kernels") / f"{name}-{_fingerprint(kernel)}.o", make)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(path.read_bytes()))
+        self._engine.finalize_object()
+        self._call = _CALL(self._engine.get_function_address(_SYMBOL))
+        self._unread = array("q", [0])
 
     def __call__(self, state: array, memory: array, block: array, count: int) -> None:
-        self._call(state.buffer_info()[0], memory.buffer_info()[0], block.buffer_info()[0], count)
+        arrays = (self._unread, self._unread, state, memory, block)
+        if self._call(*(each.buffer_info()[0] for each in arrays), count):
+            raise ZeroDivisionError(f"the {self._name} kernel divided by zero")
 
 
 _compiled = cache(_Compiled)

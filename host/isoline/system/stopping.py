@@ -27,7 +27,7 @@ def stopping_cleanly() -> Iterator[None]:
     earlier_hook = sys.unraisablehook
 
     def repeat_if_swallowed(swallowed: Any) -> None:
-        # An exception cannot leave a destructor or a callback from C, and numba runs many.
+        # An exception cannot leave a destructor or a callback from C.
         if isinstance(swallowed.exc_value, _Stopped):
             number = swallowed.exc_value.args[0] - _BY_SIGNAL
             threading.Timer(_AGAIN_S, signal.raise_signal, [number]).start()

@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 import time
+from array import array
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import psutil
@@ -13,6 +15,8 @@ import pytest
 
 from isoline.cleaning import batch
 from isoline.cleaning.job import Job
+from isoline.engine import jit
+from isoline.system.compiling import cached_njit
 from isoline.system.resources import cache_folder, cached
 from isoline.system.stopping import stopping_cleanly
 from support.command import isoline
@@ -141,24 +145,44 @@ def test_a_read_only_cache_is_read_and_stood_in_for(tmp_path, monkeypatch):
     assert not (tmp_path / "things" / "new").exists()
 
 
-def test_a_kernel_compiles_whatever_has_become_of_numbas_cache(tmp_path, monkeypatch):
-    import numba
-    from numba.core import caching
+def test_a_kernel_is_compiled_again_when_it_changes_or_its_code_is_cut_off(tmp_path, monkeypatch):
+    module = ModuleType("toy")
+    exec("def toy(state, memory, row, count):\n    state[0] = _SIZE // count", vars(module))
+    monkeypatch.setattr(jit, "kernel_module", lambda _name: module)
+    monkeypatch.setenv("ISOLINE_CACHE", str(tmp_path))
+    state = array("i", [0])
+    for size in (12, 12, 30):
+        module._SIZE = size
+        jit._Compiled("toy")(state, state, state, 3)
+        assert state[0] == size // 3
+        os.truncate(next(tmp_path.rglob("*.o")), 40)
+    with pytest.raises(ZeroDivisionError, match="toy"):
+        jit._Compiled("toy")(state, state, state, 0)
 
-    from isoline.engine.jit import _compile
 
-    def kernel(state, _memory, _block, count):
-        state[0] = count
+def test_a_warm_run_does_without_numba(record):
+    assert isoline("clean", record, "--out", "a.csv").code == 0
+    command = [sys.executable, "-X", "importtime", "-m", "isoline", "clean", record]
+    assert "numba" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
 
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    _compile(kernel)
-    for pattern in ("*.nbi", "*.nbc"):
-        (path,) = tmp_path.rglob(pattern)
-        os.truncate(path, path.stat().st_size // 2)
-        assert [_compile(kernel).cache_hits for _ in range(2)] == [0, 1]
+
+def test_a_function_compiles_whatever_has_become_of_numbas_cache(tmp_path, monkeypatch):
+    def double(value):
+        return 2 * value
+
+    def hits():
+        compiled = cached_njit()(double)
+        assert compiled(4) == 8
+        return sum(compiled.stats.cache_hits.values())
 
     def refuse(_locator):
         raise PermissionError
 
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-    assert _compile(kernel).address
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    hits()
+    for pattern in ("*.nbi", "*.nbc"):
+        (path,) = tmp_path.rglob(pattern)
+        os.truncate(path, path.stat().st_size // 2)
+        assert [hits(), hits()] == [0, 1]
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    assert hits() == 0
