@@ -11,11 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.engine.samples import Samples
 from isoline_firmware import block as column
 from isoline_firmware.block import CLIPPED, FULL_SCALE, GAP, LEAD_OFF
 from isoline_firmware.board.front_ends.calibration import Calibration
 from isoline_firmware.board.sampling import ring as rings
 from isoline_firmware.live.standalone import Standalone, format_lines
+from support.flash_chip import SECTOR, ChipStore, opened
 from support.simulated import SimulatedHardware, Simulation, Stream, pyb_for
 
 TIMER_PROFILES = ["esp32", "esp32-s3", "esp32-c3", "pyboard"]
@@ -287,3 +289,34 @@ def test_dma_control_words_are_right_on_an_rp2350_with_micropython_1_25(monkeypa
     sampler(MagicMock(), [26], 360, int).start()
     _, restart = channels
     assert [each.ctrl for each in channels] == [restart.channel << 13] * 2
+
+
+def test_a_timer_logs_an_erase_as_a_gap_and_a_full_store_keeps_the_led_lit(simulation, tmp_path):
+    hardware, store = analog(simulation, "esp32"), ChipStore(14)
+    noise = np.random.default_rng(0)
+    simulation.inputs[hardware.pins["signal"]] = lambda: noise.uniform(1, 2)
+    hardware.log_store, hardware.describe = lambda: store, dict
+    saved = {"rate": 500, "reference": False, "plot": False, "log": True, "chain": {}}
+    alone = Standalone(hardware, column.new_block(64), saved, hardware)
+    stalls = []
+
+    def stall(_contents, _at, data):
+        if len(data) == SECTOR:
+            stalls.append(simulation.now_us)
+            simulation.block(45_000)
+
+    store.chip.writing = stall
+    began = simulation.now_us
+    while not simulation.levels[2]:
+        simulation.run(1000 * alone.step())
+    log = opened(store.contents(1), tmp_path)
+    flags = Samples.join(list(log.samples())).flags
+    stalled = np.zeros(len(flags), bool)
+    for at in stalls:
+        stalled[int(at - began) // 2000 :][:23] = True
+    assert log.ending == "full"
+    assert not flags[~stalled].any()
+    assert np.mean(flags[stalled] == GAP) > 0.9
+    for _ in range(20):
+        simulation.run(1000 * alone.step())
+        assert simulation.levels[2]

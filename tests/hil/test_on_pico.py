@@ -8,6 +8,7 @@ import serial
 from isoline.engine.samples import Samples
 from isoline.link.board import Board
 from isoline_firmware.settings import Settings
+from support.flash_chip import opened
 from support.heap import assert_streams_without_allocating
 from support.pico import mpremote, pico
 
@@ -27,6 +28,13 @@ def test_samplers_and_drivers():
     with pico("--unpaced") as port:
         printed = mpremote(port, "run", Path(__file__).parent / "on_pico" / "samplers.py")
     assert printed.split() == ["dma", "timer", "lead-off", "wiring", "frames"]
+
+
+def test_a_log_goes_to_the_sd_card_that_a_profile_names(tmp_path):
+    with pico("--unpaced") as port:
+        printed = mpremote(port, "run", Path(__file__).parent / "on_pico" / "card.py")
+    log = opened(bytes.fromhex(printed), tmp_path)
+    assert (log.length, log.ending, log.damaged) == (640, "stopped", [])
 
 
 def test_a_deliberate_leak_is_caught(ecg):

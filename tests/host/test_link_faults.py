@@ -14,6 +14,7 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline import clean
 from isoline.emulation.virtual import VirtualDevice, VirtualPort
 from isoline.engine.samples import Samples
 from isoline.engine.twin import Twin
@@ -164,6 +165,16 @@ def test_a_board_that_reset_is_a_lost_board_whatever_was_asked(start):
         ):
             pass
     assert (raised.value.code, raised.value.exit_code) == (errors.RESET, 1)
+
+
+def test_a_board_plays_any_rate_that_clean_takes(ecg):
+    signal = np.repeat(ecg[:720], 6)[:4000]
+    with board_on(Line()) as port, Board(port, 30) as board:
+        played = board.play(signal, 2000, detector="envelope")
+    assert len(played) == 4000
+    np.testing.assert_array_equal(
+        played.clean_mv, clean(signal, 2000, detector="envelope").clean_mv
+    )
 
 
 def test_errors_have_one_root_and_keep_their_bases():

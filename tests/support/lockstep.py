@@ -6,7 +6,6 @@ from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from isoline.emulation import virtual_hardware
 from isoline.emulation.endpoint import open_endpoint
 from isoline.emulation.pico.board import running_pico
 from isoline.emulation.pico.machine import USUAL
@@ -65,12 +64,9 @@ class SteppedLine(Line):
 @contextmanager
 def lockstep_virtual():
     line = SteppedLine()
-    time = SimpleNamespace(
-        monotonic=lambda: line.now, monotonic_ns=lambda: int(line.now * 1e9), sleep=line.sleep
-    )
+    time = SimpleNamespace(monotonic_ns=lambda: int(line.now * 1e9), sleep=line.sleep)
     with (
         patch.object(clock, "time", time),
-        patch.object(virtual_hardware, "time", time),
         board_on(line) as port,
         patient_board(port) as board,
     ):

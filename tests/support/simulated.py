@@ -189,14 +189,14 @@ class SimulatedHardware(Hardware):
     row_us = 1
     free_bytes = 100_000
 
-    def __init__(self, simulation, profile, front_end):
+    def __init__(self, simulation, profile, front_end, chosen=None):
         self.simulation = simulation
         self.printed = b""
         port = {"pyboard": "stm32", "pico": "rp2", "pico2": "rp2"}.get(profile, "esp32")
         config = load_profile(profile).board_config(front_end)
         self.bytes_per_s = config["link_bytes_per_s"]
+        super().__init__(self, config, machine_for(simulation, port), chosen)
         self.pins = config["front_end"]["pins"]
-        super().__init__(self, config, machine_for(simulation, port))
 
     def bind(self, step):
         def kernel(state, memory, block, count):

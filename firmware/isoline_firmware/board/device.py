@@ -47,12 +47,17 @@ class Device:
         kernel(state, memory, block, rows)
         return ticks_diff(ticks_us(), began)
 
-    def hardware(self) -> "Any":
+    def hardware(self, front_end: "str | None" = None) -> "Any":
         import machine
 
         from .hardware import Hardware
 
-        return Hardware(self, self._config(), machine)
+        return Hardware(self, self._config(), machine, front_end)
+
+    def log_store(self) -> "Any":
+        from .log_store import LogStore
+
+        return LogStore(self._config().get("sd"))
 
     def bind(self, step: "Any") -> "Any":
         from ..design.chain import native_kernel

@@ -20,13 +20,25 @@ class Hardware:
     """
 
     listener: "Any" = None
+    stall_ms = 0  # that the next sampler should outlast
 
-    def __init__(self, device: "Device", config: "dict[str, Any]", machine: "Any") -> None:
+    def __init__(
+        self,
+        device: "Device",
+        config: "dict[str, Any]",
+        machine: "Any",
+        front_end: "str | None" = None,
+    ) -> None:
         if not config:
             raise ValueError("the board has no profile: run `isoline flash`")
         self.device = device
         self.config = config
-        config.pop("other_front_ends", None)
+        others = config.pop("other_front_ends", {})
+        if front_end in others:
+            config["front_end"] = others[front_end]
+        elif front_end not in (None, config["front_end"]["name"]):
+            names = ", ".join([config["front_end"]["name"]] + sorted(others))
+            raise ValueError("the board's profile has no front-end %s: use %s" % (front_end, names))
         self.machine = machine
         led = config.get("led")
         try:
@@ -45,7 +57,7 @@ class Hardware:
         if sampling == "dma":
             from .sampling.dma import DmaSampler
 
-            return DmaSampler(self.machine, pins, rate, flags)
+            return DmaSampler(self.machine, pins, rate, flags, self.stall_ms)
         from .sampling.timer import PybTimerSampler, TimerSampler
 
         kind = PybTimerSampler if sampling == "pyb-timer" else TimerSampler

@@ -24,21 +24,28 @@ _RESIDUE = b"\x1c\xdf\x44\x21"
 
 
 def _crc_entry(value: int) -> int:
-    for _ in range(8):
+    for _ in range(4):
         value = value >> 1 ^ (0xEDB88320 if value & 1 else 0)
     return value - (value >> 31 << 32)
 
 
-_CRC_TABLE = array("i", (_crc_entry(byte) for byte in range(256)))
+_CRC_TABLE = array("i", (_crc_entry(nibble) for nibble in range(16)))
 
 
 @micropython.viper
 def _append_crc(frame: ptr8, table: ptr32, length: int):
     crc = -1
     for index in range(length):
-        crc = table[(crc ^ frame[index]) & 0xFF] ^ (crc >> 8 & 0xFFFFFF)
+        crc ^= frame[index]
+        crc = table[crc & 0xF] ^ (crc >> 4 & 0xFFFFFFF)
+        crc = table[crc & 0xF] ^ (crc >> 4 & 0xFFFFFFF)
     for index in range(_CRC_BYTES):
         frame[length + index] = (crc >> 8 * index & 0xFF) ^ 0xFF
+
+
+def append_crc(data: bytearray, length: int) -> None:
+    """Put the CRC-32 of the first `length` bytes after them."""
+    _append_crc(data, _CRC_TABLE, length)
 
 
 @micropython.viper
@@ -95,7 +102,7 @@ class Frame:
         frame[1] = kind
         frame[2] = sequence & 0xFF
         frame[3] = sequence >> 8 & 0xFF
-        _append_crc(frame, _CRC_TABLE, HEADER_BYTES + length)
+        append_crc(frame, HEADER_BYTES + length)
         return _escape(frame, self.wire, HEADER_BYTES + length + _CRC_BYTES)
 
     def decode(self, count: int) -> bool:
@@ -104,7 +111,7 @@ class Frame:
         length = _unescape(frame, self.wire, count)
         if length < HEADER_BYTES + _CRC_BYTES:
             return False
-        _append_crc(frame, _CRC_TABLE, length)
+        append_crc(frame, length)
         for index in range(_CRC_BYTES):
             if frame[length + index] != _RESIDUE[index]:
                 return False

@@ -12,6 +12,10 @@ RUN = 0x22
 READ = 0x23
 STOP = 0x24
 SAVE = 0x25
+LOGS = 0x30
+FETCH = 0x31
+DIGEST = 0x32
+ERASE = 0x33
 SKIP = 0x26
 KEY = 0x40
 PAD = 0x41
@@ -22,4 +26,5 @@ ERROR = 0xFF
 
 SEQUENCE_MASK = 0xFFFF
 MAX_ROWS = 64
+MAX_DIGESTED = 65536  # bytes of a log for one DIGEST
 WINDOW = 256  # bytes on the wire per request: an ESP32 buffers 260

@@ -118,6 +118,7 @@ class Server:
         if not (
             messages.HELLO <= kind <= messages.STATE
             or messages.OPEN <= kind <= messages.SKIP
+            or messages.LOGS <= kind <= messages.ERASE
             or messages.KEY <= kind <= messages.PAD
         ):
             raise refusal(BAD_REQUEST, "unknown request %d" % kind)
@@ -141,6 +142,8 @@ class Server:
             self._stop()
         if kind == messages.HELLO:
             return self._hello()
+        if messages.LOGS <= kind <= messages.ERASE:
+            return load("link.log_requests").answer(self, kind)
         if kind == messages.CONFIGURE:
             gc.collect()
             filters = self.filters = design(

@@ -2,7 +2,7 @@
 
 import gc
 
-from ..board.clock import ticks_diff, ticks_ms, ticks_us
+from ..board.clock import ticks_add, ticks_diff, ticks_ms, ticks_us
 from ..board.storage import RADIO_FILE
 from ..errors import BAD_REQUEST, BAD_SETTINGS, TOO_SLOW, refusal
 from ..link import messages
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..link.server import Server
 
 _STANDALONE_AFTER_MS = const(3000)
+_FIRST_WAIT_MS = const(600)
 _ABANDONED_AFTER_MS = const(300000)
 _COUNTER_MASK = const(0x1FFFFFFF)
 _MOST_BUSY_US = const(0xFFFFFF)
@@ -32,14 +33,15 @@ class Acquisition:
         self.live: Any = None
         self._standalone: Any = None
         self._wireless: Any = None
-        self._heard_at: int | None = None
+        # A host that has just restarted the board gets a word in before the filters are designed.
+        self._heard_at: int | None = ticks_add(ticks_ms(), _FIRST_WAIT_MS - _STANDALONE_AFTER_MS)
         self._link_load = self._read_at = self._rested_us = 0
 
     def heard(self) -> None:
         """A host has spoken, so the board stops acting on its own."""
         self._heard_at = ticks_ms()
         if self._standalone:
-            self._standalone.live.close()
+            self._standalone.close()
             self._standalone = None
 
     def between_requests(self, idle_ms: int) -> int:
@@ -70,9 +72,11 @@ class Acquisition:
         elif self._wireless and not wanted:
             self._wireless = self._wireless.close()
 
-    def _start_standalone(self, saved: "dict[str, Any]") -> "Any":
+    def _start_standalone(self, saved: "dict[str, Any]", trial: bool = False) -> "Any":
         server = self._server
-        return load("live.standalone").Standalone(self._hardware, server.block, saved, server.port)
+        return load("live.standalone").Standalone(
+            self._hardware, server.block, saved, server.port, trial
+        )
 
     def stop(self) -> None:
         self.heard()
@@ -91,10 +95,7 @@ class Acquisition:
             if not wireless and not server.transport.console:
                 raise refusal(BAD_SETTINGS, "only USB can switch the radio off: add --ble")
             if saved:
-                live = self._start_standalone(saved).live  # what cannot start is not kept
-                live.close()
-                if "detector" in live.filters.facts:
-                    saved["chain"]["detector"] = live.filters.facts["detector"]
+                self._start_standalone(saved, trial=True).close()  # what cannot start is not kept
             self.tune(saved)
             if not wireless:
                 server.device.storage.store(RADIO_FILE, None)

@@ -1,5 +1,7 @@
-"""A board on its own: it cleans with its saved settings, blinks, and may print for a plotter."""
+"""A board on its own: it cleans with its saved settings, blinks, and may log or print."""
 
+from ..loading import load
+from ..version import KERNELS, __version__
 from ..viper import const, micropython, ptr8, ptr32
 from .stream import Live
 
@@ -13,6 +15,7 @@ _FLAGS = const(2)
 _COLUMNS = const(11)
 _GAP = const(4)
 
+_SLOWEST_ERASE_MS = const(400)  # of a flash sector; callbacks run between one and the next
 _LINE_BYTES = const(9)  # a sign, six digits, CR and LF
 _USUAL_LINE_BYTES = const(7)
 _DIGIT_ZERO = const(48)
@@ -47,22 +50,43 @@ def format_lines(text: ptr8, block: ptr32, count: int) -> int:
 
 
 class Standalone:
-    """`saved` holds `rate`, `reference`, `chain` (options of Settings) and `plot`."""
+    """`saved` holds `rate`, `reference`, `chain` (options of Settings), `plot` and perhaps `log`.
+
+    A `trial` goes as far as showing that they would work, and writes nothing.
+    """
+
+    _log: "Any" = None
 
     def __init__(
-        self, hardware: "Hardware", block: "Any", saved: "dict[str, Any]", port: "Any"
+        self,
+        hardware: "Hardware",
+        block: "Any",
+        saved: "dict[str, Any]",
+        port: "Any",
+        trial: bool = False,
     ) -> None:
         self._port = port
         self._block = block
         self._rows = len(block) // _COLUMNS
         self._text = bytearray(self._rows * _LINE_BYTES) if saved["plot"] else None
-        self.live = live = Live(hardware, block, saved["rate"], saved["reference"])
+        logging = saved.get("log")
+        if logging:
+            store, code = hardware.device.log_store(), load("live.log")
+        stall_ms = _SLOWEST_ERASE_MS if logging else 0
+        self.live = live = Live(hardware, block, saved["rate"], saved["reference"], stall_ms)
         try:
             line_bytes = _USUAL_LINE_BYTES if self._text else 0
-            live.prepare(saved["chain"], live.link_load(port, line_bytes))
+            facts = live.prepare(saved["chain"], live.link_load(port, line_bytes))
+            if "detector" in facts:
+                saved["chain"]["detector"] = facts["detector"]
+            if logging and not trial:
+                about = hardware.device.describe()
+                about.update({"firmware": __version__, "kernels": KERNELS})
+                about["settings"] = dict(saved["chain"], **live.fixed)
+                self._log = code.Log(store, about, logging == "ring")
             live.run()
         except Exception:
-            live.close()
+            self.close()
             raise
 
     def step(self) -> int:
@@ -71,7 +95,15 @@ class Standalone:
         wait_ms = live.due_ms(live.block_rows)
         if not wait_ms:
             count = live.take(self._rows)
+            if self._log:
+                self._log.add(self._block, count, live.pressed)
+                live.alarm = self._log.failed
             live.filter(count)
             if self._text:
                 self._port.write(self._text, format_lines(self._text, self._block, count))
         return wait_ms
+
+    def close(self) -> None:
+        self.live.close()
+        if self._log:
+            self._log.close()

@@ -40,21 +40,31 @@ class Live:
     """Opens the front-end. `prepare` then builds a chain, and `run` puts it to use.
 
     `pressed` is the row, of those last taken, at which the button was pressed; or -1.
+    An `alarm` keeps the LED lit. A sampler that can is made to outlast a stall of `stall_ms`.
     """
 
     pressed = -1
+    alarm = False
     _button: "Any" = None
 
-    def __init__(self, hardware: "Hardware", block: "Any", rate: "float | None", reference: bool):
+    def __init__(
+        self,
+        hardware: "Hardware",
+        block: "Any",
+        rate: "float | None",
+        reference: bool,
+        stall_ms: int = 0,
+    ) -> None:
         if rate is not None:
             design("settings", "Settings", rate)  # which refuses a rate that is out of range
         driver = load("board.front_ends." + hardware.config["front_end"]["driver"])
+        hardware.stall_ms = stall_ms
         self.sampler, self._calibration = driver.open_front_end(hardware, rate, reference)
         self.block_rows = (self.sampler.rate_mhz * LIVE_BLOCK_MS + 500000) // 1000000
         self.filters: Any = None
         self._hardware = hardware
         self._block = block
-        self._fixed = {"rate": self.sampler.rate_mhz / 1000, "reference": reference}
+        self.fixed = {"rate": self.sampler.rate_mhz / 1000, "reference": reference}
         self._prepared: Any = None
         self._lit_blocks = self._fed_at = 0
         hardware.light(False)
@@ -69,7 +79,7 @@ class Live:
         self._prepared = None
         gc.collect()
         device, free = self._hardware.device, MOST_LOAD - link_load
-        arguments = device, self._block, self.sampler, dict(options, **self._fixed), free
+        arguments = device, self._block, self.sampler, dict(options, **self.fixed), free
         self._prepared = design("design.trial", "build_live", *arguments)
         return self._prepared[0].facts
 
@@ -121,7 +131,7 @@ class Live:
             self._hardware.listener(self, self._block, count)
         if _has_trusted_beat(self._block, count):
             self._lit_blocks = _BLINK_BLOCKS
-        self._hardware.light(self._lit_blocks > 0)
+        self._hardware.light(self.alarm or self._lit_blocks > 0)
         self._lit_blocks = max(0, self._lit_blocks - 1)
 
     def skip_lost(self, most: int) -> int:

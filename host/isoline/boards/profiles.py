@@ -101,6 +101,11 @@ class Profile(_Table):
                 raise ValueError(f"front_ends.{name}: this chip's ADC has only the pins 26 to 29")
             if taken := set(front_end.pins.values()) & set(self.reserved_pins):
                 raise ValueError(f"front_ends.{name}: the board itself uses pin {taken.pop()}")
+            card = self.sd.model_dump(exclude={"spi"}).values() if self.sd else ()
+            if taken := set(front_end.pins.values()) & {self.button, *card}:
+                raise ValueError(f"front_ends.{name}: button or sd has pin {taken.pop()} already")
+            if self.sd and self.sampling == "dma" and self.sd.spi == front_end.spi:
+                raise ValueError(f"front_ends.{name}: the SD card needs an SPI bus to itself")
         return self
 
     def has_chip(self, chip: str) -> bool:

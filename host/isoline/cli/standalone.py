@@ -7,11 +7,16 @@ from isoline.cli.live_options import live_options
 from isoline.cli.options import chain_options, json_option
 from isoline.errors import InputError
 
+_USUAL_RATE = 360
+_USUAL_BITS = 7  # for a sample in a log
+
 
 def _describe(saved: dict[str, Any] | None) -> str:
     if not saved:
         return "The board has no standalone settings."
     chosen = {name: value for name, value in saved.items() if name != "chain"}
+    if chosen.get("log") == "ring":
+        chosen |= {"log": True, "overwrite": True}
     options = [
         f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}".removesuffix(".0"))
         for name, value in (chosen | saved["chain"]).items()
@@ -20,10 +25,20 @@ def _describe(saved: dict[str, Any] | None) -> str:
     return f"The board runs by itself with {' '.join(options)}"
 
 
+def _describe_room(saved: dict[str, Any], logs: int, free_bytes: int) -> str:
+    rate = saved["rate"] or _USUAL_RATE
+    minutes = 8 * free_bytes / _USUAL_BITS / (1 + saved["reference"]) / rate / 60
+    room = f"{free_bytes // 1000:,} kB are free: about {minutes:,.0f} minutes at {rate:g} Hz"
+    remedy = "" if minutes >= 1 or saved["log"] == "ring" else " Run `isoline fetch --erase`."
+    return f"It holds {logs} log{'s' * (logs != 1)}, and {room}.{remedy}"
+
+
 @click.command("standalone")
 @click.argument("action", type=click.Choice(["save", "show", "clear"]))
 @live_options
 @click.option("--plot", is_flag=True, help="Print the clean signal in µV, a number to a line.")
+@click.option("--log", is_flag=True, help="Record from power-up; `isoline fetch` brings it back.")
+@click.option("--overwrite", is_flag=True, help="With --log: erase the oldest logs to make room.")
 @click.option("--ble", is_flag=True, help="Offer the heart rate, and the ECG, over Bluetooth.")
 @chain_options
 @json_option
@@ -33,6 +48,8 @@ def command(
     rate: float | None,
     reference: bool,
     plot: bool,
+    log: bool,
+    overwrite: bool,
     ble: bool,
     chain: dict[str, Any],
     as_json: bool,
@@ -42,20 +59,31 @@ def command(
     With settings saved, the board starts when powered and blinks on each beat. With --plot it
     also feeds Thonny's or Arduino's plotter. Ctrl-C, mpremote and other commands still get in.
     """
-    if action != "save" and (rate is not None or reference or plot or ble or chain):
+    if action != "save" and (
+        rate is not None or reference or plot or log or overwrite or ble or chain
+    ):
         raise InputError(f"`standalone {action}` takes no settings: leave them out, or use `save`")
     from isoline.link.board import Board
     from isoline.link.launch import EMULATED
+    from isoline.link.logs import Logs
 
     with Board(port) as board:
         if action == "save":
-            board.save_standalone(rate, reference=reference, plot=plot, ble=ble, **chain)
+            board.save_standalone(
+                rate, reference=reference, plot=plot, ble=ble, log=log, overwrite=overwrite, **chain
+            )
         elif action == "clear":
             board.clear_standalone()
         saved = board.info["standalone"]
+        logs = Logs(board) if saved and saved.get("log") else None
     if as_json:
-        print_json({"standalone": saved})
+        print_json(
+            {"standalone": saved}
+            | ({"logs": len(logs.sizes), "free_bytes": logs.free} if logs else {})
+        )
     else:
         click.echo(_describe(saved))
+        if logs:
+            click.echo(_describe_room(saved, len(logs.sizes), logs.free))
     if action == "save" and port in EMULATED:
         note(f"This board is gone again; `isoline emulate {EMULATED[port]}` starts one that stays.")

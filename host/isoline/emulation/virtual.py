@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from isoline.emulation.endpoint import Endpoint
 from isoline.emulation.processor import Processor
 from isoline.emulation.virtual_hardware import VirtualHardware
+from isoline.emulation.virtual_storage import MemoryLogs, MemoryStorage
 from isoline.signals.scenes import DEFAULT_SCENE
 from isoline_firmware.board.clock import ticks_us
 from isoline_firmware.board.device import Device
@@ -51,13 +52,6 @@ class VirtualPort:
         self._waiting = self._waiting.partition(_CTRL_D)[2]
 
 
-class MemoryStorage(dict[str, Any]):
-    """Files that last as long as the board runs."""
-
-    load = dict.get
-    store = dict.__setitem__
-
-
 class VirtualDevice(Device):
     def __init__(
         self,
@@ -68,6 +62,7 @@ class VirtualDevice(Device):
     ) -> None:
         self._scene, self._jitter = scene, jitter
         self.storage = MemoryStorage()
+        self._logs = MemoryLogs()
         self._port = VirtualPort(endpoint, self.rested)
         self._processor = processor
         self.wait_at_prompt = self._port.wait_at_prompt
@@ -92,7 +87,10 @@ class VirtualDevice(Device):
         kernel(state, memory, block, rows)
         return (time.thread_time_ns() - began) // 1000
 
-    def hardware(self) -> VirtualHardware:
+    def log_store(self) -> MemoryLogs:
+        return self._logs
+
+    def hardware(self, front_end: str | None = None) -> VirtualHardware:
         return VirtualHardware(self, self._scene, self._jitter)
 
     def heap_used(self) -> int:

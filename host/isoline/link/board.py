@@ -2,12 +2,14 @@
 
 import json
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from isoline.engine.stream import Cleaned, clean_whole
-from isoline.errors import BoardError
+from isoline.engine.stream import Cleaned
+from isoline.errors import BoardError, InputError
+from isoline.formats.pipeline import clean_array
 from isoline.link import keys
 from isoline.link.board_stream import BoardStream
 from isoline.link.connection import Connection, SilentBoardError
@@ -21,8 +23,16 @@ from isoline_firmware.version import KERNELS
 _PATIENCE_S = 5.0
 _EMULATED_PATIENCE_S = 60.0  # an emulator on a busy computer can stall for long
 _RADIO_PATIENCE_S = 120.0  # for its wearer to come back into range
-_DESIGN_PATIENCE_S = 30.0  # for requests that load code, design filters and time them
-_DESIGNING = (messages.CONFIGURE, messages.OPEN, messages.PREPARE, messages.SAVE)
+_DESIGN_PATIENCE_S = 30.0  # for requests that design filters or go through storage
+_SLOW_REQUESTS = (
+    messages.CONFIGURE,
+    messages.OPEN,
+    messages.PREPARE,
+    messages.SAVE,
+    messages.LOGS,
+    messages.DIGEST,
+    messages.ERASE,
+)
 _BOOT_WAIT_S = 3.0
 _RESTART_MAIN = b"\x03\x03\x02\x04"  # interrupt, leave the raw REPL, soft reset
 
@@ -72,7 +82,7 @@ class Board:
         return info
 
     def request(self, kind: int, payload: bytes = b"") -> bytes:
-        patience_s = self._design_patience_s if kind in _DESIGNING else self._patience_s
+        patience_s = self._design_patience_s if kind in _SLOW_REQUESTS else self._patience_s
         return self.connection.request(kind, payload, patience_s)
 
     def configure(self, settings: Settings, auto_detector: bool = False) -> BoardStream:
@@ -95,11 +105,9 @@ class Board:
     def play(
         self, signal: ArrayLike, fs: float, reference: ArrayLike | None = None, **options: Any
     ) -> Cleaned:
-        """Clean a signal in millivolts on the board. `options` are those of Settings."""
-        settings = Settings(fs, reference is not None, **options)
-        return clean_whole(
-            settings, signal, reference, engine=self.configure(settings, is_auto(options))
-        )
+        """Clean a signal in millivolts on the board as `isoline.clean` would, and at any rate."""
+        engine_for = partial(self.configure, auto_detector=is_auto(options))
+        return clean_array(signal, fs, reference, options, engine_for)
 
     def live(
         self,
@@ -124,19 +132,26 @@ class Board:
         reference: bool = False,
         plot: bool = False,
         ble: bool = False,
+        log: bool = False,
+        overwrite: bool = False,
         **options: Any,
     ) -> None:
         """Have the board run with these settings whenever no host is using it.
 
-        `ble` switches its radio on and, over USB, gives this computer its key.
+        `ble` switches its radio on and, over USB, gives this computer its key. With `log` it
+        records until its storage is full or, with `overwrite`, over its oldest logs.
         """
+        if overwrite and not log:
+            raise InputError("--overwrite is for logs: add --log")
         chain = Settings(MAX_RATE if rate is None else rate, reference, **options).options()
-        saved = {
+        saved: dict[str, Any] = {
             "rate": rate,
             "reference": reference,
             "plot": plot,
             "chain": chain | detector_choice(is_auto(options)),
         }
+        if log:
+            saved["log"] = "ring" if overwrite else True
         if ble:
             saved["ble"] = True
             if not is_ble(self.port):

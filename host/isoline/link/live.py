@@ -236,7 +236,7 @@ class LiveStream:
         self.settings = as_built(settings, prepared)
         self.load = prepared["load"]
         self._delays = (prepared["delay"], prepared["beat_delay"])
-        self._aligner = Aligner(prepared["delay"])
+        self._aligner = Aligner(prepared["delay"], self.received, settings.reference)
         self._first = self.received  # the chain counts from here
 
     def _read(self) -> None:
@@ -269,11 +269,11 @@ class LiveStream:
         if pressed >= 0:
             self.markers.append(Marker(self.received + pressed, BUTTON))
         self._gap_rows = self._gap_rows + len(raw) if (raw.flags & GAP).all() else 0
-        self._publish(raw, shifted(self._aligner.push(raw, filtered), self._first))
+        self._publish(raw, self._aligner.push(raw, filtered))
 
     def _flushed(self) -> Cleaned:
         chain = BoardStream(self.board, self.settings, *self._delays, self.received - self._first)
-        return shifted(self._aligner.finish(chain.process(self._aligner.mirror())), self._first)
+        return self._aligner.finish(chain.process(self._aligner.mirror()))
 
     def _publish(self, raw: Samples, cleaned: Cleaned) -> None:
         markers = tuple(self.markers[self._markers_published :])

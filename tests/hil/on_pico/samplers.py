@@ -44,9 +44,9 @@ def held_up(sampling, milliseconds):
     return len(gaps)
 
 
-# The DMA buffer holds 64 rows, of which the oldest four are not trusted.
+# The DMA buffer holds 34 rows, of which the oldest four are not trusted.
 lost = held_up("dma", 600)
-assert abs(lost - (150 - 60)) <= 1, lost
+assert abs(lost - (150 - 30)) <= 1, lost
 print("dma")
 lost = held_up("timer", 100)
 assert abs(lost - 24) <= 1, lost

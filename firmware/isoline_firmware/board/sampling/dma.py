@@ -26,11 +26,10 @@ _ROW_MASK = const(1)
 _CHANNELS = const(2)
 _COUNTER_MASK = const(0x1FFFFFFF)
 
-_BUFFER_WORDS = const(1024)
-_BUFFER_CONVERSIONS = const(2 * _BUFFER_WORDS)
 _MOST_WORDS = const(16)
 _GUARD_ROWS = const(4)  # a nearly full buffer is being overwritten while it is summed
-_BACKSTOP_MS = const(60)  # the buffer lasts 128 ms or more
+_BACKSTOP_MS = const(60)
+_BUFFER_MS = const(120)  # besides any stall that it must outlast
 
 # From the Pico SDK's regs/adc.h, addressmap.h and dreq.h: the ADC's address and DMA request.
 _ADC = {"RP2040": (0x4004C000, 36), "RP2350": (0x400A0000, 48)}
@@ -79,7 +78,12 @@ class DmaSampler(Sampler):
     supply_code = 2 * _MOST_WORDS * 4096
 
     def __init__(
-        self, machine: "Any", pins: "list[int]", rate: float, flags: "Callable[[], int]"
+        self,
+        machine: "Any",
+        pins: "list[int]",
+        rate: float,
+        flags: "Callable[[], int]",
+        stall_ms: int = 0,
     ) -> None:
         self._inputs = [pin - _FIRST_PIN for pin in pins]
         self._row_words = _MOST_WORDS if rate <= 500 else _MOST_WORDS // 2
@@ -93,10 +97,10 @@ class DmaSampler(Sampler):
         self._flags = flags
         chip = sys.implementation._machine
         self._base, self._request = _ADC["RP2350" if "RP2350" in chip else "RP2040"]
-        self._buffer = zeros(_BUFFER_WORDS)
+        self._rows = int(rate) * (_BUFFER_MS + stall_ms) // 1000 + _GUARD_ROWS
+        self._buffer = zeros(self._rows * self._row_words)
         self._address = uctypes.addressof(self._buffer)
         self._restart_at = self._address.to_bytes(4, "little")
-        self._rows = _BUFFER_WORDS // self._row_words
         self._row_us = 10**9 // self.rate_mhz
         self._next_row = 0
         self._collecting = False
@@ -118,7 +122,7 @@ class DmaSampler(Sampler):
         fill.config(
             read=base + _FIFO,
             write=self._buffer,
-            count=_BUFFER_CONVERSIONS,
+            count=2 * len(self._buffer),
             ctrl=paced,
             trigger=True,
         )
@@ -141,7 +145,7 @@ class DmaSampler(Sampler):
         self._collecting = True
         rows, row_words, ring = self._rows, self._row_words, self.ring
         now = ticks_us()
-        filling = (_BUFFER_CONVERSIONS - self._fill.count) // (2 * row_words)
+        filling = (2 * len(self._buffer) - self._fill.count) // (2 * row_words)
         count = (filling - self._next_row) % rows
         # The buffer cannot say how often it was lapped, but the clock can.
         expected = ticks_diff(now, self._collected_at) // self._row_us

@@ -1,0 +1,61 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from isoline.cli.console import note, print_json, progress_bar, warn
+from isoline.cli.options import json_option
+
+if TYPE_CHECKING:
+    from isoline.recording.fetch import Fetched
+
+
+def _describe(log: "Fetched") -> str:
+    if log.seconds is None:
+        return f"{log.copy}: copied, but not readable; it stays on the board"
+    minutes, seconds = divmod(round(log.seconds), 60)
+    facts = [f"{minutes}:{seconds:02d}"]
+    facts += [f"{log.markers} marker{'s' * (log.markers > 1)}"] * bool(log.markers)
+    facts += ["fetched before"] * (not log.new) + ["erased from the board"] * log.erased
+    return f"{log.recording}: {', '.join(facts)}"
+
+
+@click.command("fetch")
+@click.option("--port", required=True, help="The board's serial port, or ble.")
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the recordings.",
+)
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["hea", "csv", "edf"]),
+    default="hea",
+    show_default=True,
+    help="WFDB, CSV or EDF+.",
+)
+@click.option("--erase", is_flag=True, help="Erase each log from the board once it is safely here.")
+@json_option
+def command(port: str, out: Path, kind: str, erase: bool, as_json: bool) -> int:
+    """Bring back the logs that a board kept by itself, each as a recording.
+
+    Each copy is verified. Run it again to carry on after an interruption.
+    `isoline standalone save --log` starts the logging.
+    """
+    from isoline.link.board import Board
+    from isoline.recording.fetch import NO_CLOCK, fetch
+
+    logs = []
+    with Board(port) as board:
+        for log in fetch(board, out, f".{kind}", erase, progress_bar):
+            logs.append(log)
+            (note if as_json else click.echo)(_describe(log))
+            for line in log.notes:
+                warn(f"log {log.number}: {line}")
+    note(NO_CLOCK.replace("this", "each") if logs else "The board has no logs.")
+    if as_json:
+        print_json({"logs": [asdict(log) for log in logs]})
+    return int(any(log.recording is None for log in logs))
