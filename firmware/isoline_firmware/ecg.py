@@ -1,0 +1,107 @@
+"""A front-end's samples, cleaned, for a program of your own. docs/library.md is its manual."""
+
+from .block import BEAT, COLUMNS, FLAGS, HEART_RATE, MAINS, QUALITY, SIGNAL, new_block
+from .board.device import Device
+from .live.stream import Live
+from .viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_ROWS = const(64)
+_PROGRAM_LOAD = const(25)  # percent of the processor that is left to the loop's body
+
+
+class Block:
+    """About 50 ms of a stream, from its sample `start` on. `raw` and `clean` are in microvolts.
+
+    `clean`, and its `flags` and `quality`, are the stream's `delay` samples behind `raw`.
+    `beats` and `pressed` are numbers of raw samples.
+    """
+
+    start: int
+    raw: "list[int]"
+    clean: "list[int]"
+    flags: "list[int]"
+    quality: "list[int]"
+    beats: "list[int]"
+    heart_rate: "float | None"
+    mains_hz: "float | None"
+    pressed: "int | None"
+
+
+class Ecg:
+    """`for block in Ecg(): ...` samples a front-end of the board's profile, until `close`.
+
+    `front_end` defaults to the one that was flashed, and `rate` to its own. `options` are those of
+    Settings; the detector is the best for which there is room and time, unless one is named.
+    """
+
+    _running: "Ecg | None" = None
+
+    def __init__(
+        self,
+        front_end: "str | None" = None,
+        rate: "float | None" = None,
+        reference: bool = False,
+        **options: "Any",
+    ) -> None:
+        if Ecg._running:  # there is one ADC, and a loop that was left does not release it
+            Ecg._running.close()
+        self._rows = new_block(_ROWS)
+        self._live = live = Live(Device().hardware(front_end), self._rows, rate, reference)
+        options.setdefault("detector", "auto")
+        try:
+            facts = live.prepare(options, _PROGRAM_LOAD)
+        except BaseException:
+            live.close()
+            raise
+        Ecg._running = self
+        self.rate = live.sampler.rate_mhz / 1000
+        self.delay = facts["delay"]
+        self.detector = facts.get("detector", options["detector"])
+        self._beat_delay = facts["beat_delay"]
+        self._position = 0
+
+    def __enter__(self) -> "Ecg":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def __iter__(self) -> "Ecg":
+        return self
+
+    def __next__(self) -> Block:
+        live, rows, block = self._live, self._rows, Block()
+        if Ecg._running is not self:
+            raise StopIteration
+        if live.filters is None:
+            live.run()
+        count = live.take(_ROWS)
+        start = block.start = self._position
+        block.raw = self._column(SIGNAL, count)
+        live.filter(count)
+        block.clean = self._column(SIGNAL, count)
+        block.flags = self._column(FLAGS, count)
+        block.quality = self._column(QUALITY, count)
+        first = start + 1 - self._beat_delay
+        found = (first + row - age for row, age in enumerate(self._column(BEAT, count)) if age)
+        block.beats = [beat for beat in found if beat >= 0]
+        last = (count - 1) * COLUMNS
+        block.heart_rate = rows[last + HEART_RATE] / 10 or None
+        block.mains_hz = rows[last + MAINS] / 100 or None
+        block.pressed = start + live.pressed if live.pressed >= 0 else None
+        self._position += count
+        return block
+
+    def _column(self, column: int, count: int) -> "list[int]":
+        rows = self._rows
+        return [rows[at] for at in range(column, count * COLUMNS, COLUMNS)]
+
+    def close(self) -> None:
+        """Release the front-end, which ends the loop."""
+        if Ecg._running is self:
+            Ecg._running = None
+            self._live.close()
