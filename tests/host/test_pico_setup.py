@@ -6,6 +6,7 @@ import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -83,6 +84,14 @@ def test_starts_at_the_same_time_make_a_part_once():
         texts = list(pool.map(lambda _: parts.cached("part", make).read_text(), range(4)))
     assert texts == ["whole"] * 4
     assert len(made) == 1
+
+
+def test_a_boot_rom_that_pip_cannot_get_names_its_package(monkeypatch):
+    monkeypatch.setattr(parts, "PathFinder", SimpleNamespace(find_spec=lambda *_: None))
+    monkeypatch.setattr(parts.subprocess, "run", lambda *_, **__: None)
+    with pytest.raises(parts.MissingPartError, match="install rp2040py"):
+        parts.bootrom()
+    assert not list(parts.pico_cache().glob("*.rom"))
 
 
 def test_the_mirror_is_debians_and_not_another_vendors(monkeypatch):

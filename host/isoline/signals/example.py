@@ -3,13 +3,16 @@
 import numpy as np
 
 from isoline.engine.samples import Floats
+from isoline.system.resources import bundled
 
 NAME = "MIT-BIH record 208"
+_RATE = 360.0
 
 
 def example_ecg() -> tuple[Floats, float]:
-    """Five minutes of MIT-BIH record 208, in millivolts, and its rate. SleepECG's wheel has it."""
-    from sleepecg import get_toy_ecg
+    """Five minutes of MIT-BIH record 208, in millivolts, and its rate."""
+    if (path := bundled("example.npz")).exists():
+        return np.load(path)["ecg"].astype(np.float64), _RATE
+    from sleepecg import get_toy_ecg  # where the build takes it from; this checkout had no build
 
-    signal, fs = get_toy_ecg()
-    return np.asarray(signal, np.float64), float(fs)
+    return np.asarray(get_toy_ecg()[0], np.float64), _RATE

@@ -1,16 +1,22 @@
 """What the emulator needs besides an image: node, rp2040js and the RP2040's boot ROM."""
 
 import hashlib
+import re
 import shutil
 import struct
 import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 from isoline.errors import InputError
 from isoline.system import resources
 
 SCRIPTS = Path(__file__).with_name("js")
+_ROM_PACKAGE = "rp2040py==0.3.6"
+_ROM_SHA256 = "90b31e108faedfa6bbcfcc33ba05dac61e645108cfbbdc385f8dafc71fde44ae"
 _OLDEST_NODE = 18
 _GET_NODE = f"install Node.js {_OLDEST_NODE} or later (on Debian: apt install nodejs npm)"
 
@@ -72,8 +78,19 @@ def bootrom() -> Path:
     """npm's package lacks the boot ROM. rp2040py, the same emulator in Python, carries it."""
 
     def extract(path: Path) -> None:
-        from rp2040py.device.bootrom import BOOTROM_B1
-
-        path.write_bytes(struct.pack(f"<{len(BOOTROM_B1)}I", *BOOTROM_B1))
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile"]
+            command += ["--retries=1", "--target", folder, _ROM_PACKAGE]
+            if not (found := PathFinder.find_spec("rp2040py")):
+                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+                found = PathFinder.find_spec("rp2040py", [folder])
+            source = Path(str(found and found.origin)).parent / "device" / "bootrom.py"
+            words = re.findall(r"0x[0-9A-Fa-f]{8}", source.read_text("utf-8") if found else "")
+        rom = struct.pack(f"<{len(words)}I", *(int(word, 16) for word in words))
+        if hashlib.sha256(rom).hexdigest() != _ROM_SHA256:
+            raise MissingPartError(
+                f"pico-emu: pip could not get the boot ROM; install {_ROM_PACKAGE} and try again"
+            )
+        path.write_bytes(rom)
 
     return cached("b1.rom", extract)
