@@ -12,7 +12,8 @@ from isoline.engine.samples import Floats
 Mask = NDArray[np.bool_]
 
 _POSSIBLE_MS = (150, 4000)
-_LEAST_LIKENESS = 0.85
+_ALIKE = (0.7, 0.95)  # the least and the most correlation that is asked of a normal beat
+_UNLIKE = 5  # times as far from the typical beat as the median beat is
 
 _RATE_OVER = 6  # intervals: a whole number of bigeminy's and trigeminy's patterns
 _LEAST_RATE_SHARE = 0.1
@@ -24,7 +25,7 @@ _DEVIATIONS = 5.2
 _SLOPE, _INTERCEPT = 0.13, 0.17
 _FAR = 3
 # Their thresholds shrink to nothing in a steady rhythm. These hold them to a share of the interval.
-_LEAST_JUMP, _LEAST_DEPARTURE = 0.1, 0.15
+_LEAST_JUMP, _LEAST_DEPARTURE = 0.2, 0.1
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
     starts, stops = np.reshape(bad, (-1, 2)).T
     unbroken = np.searchsorted(starts, second, "right") == np.searchsorted(stops, first, "right")
     unbroken &= (rr_ms >= _POSSIBLE_MS[0]) & (rr_ms <= _POSSIBLE_MS[1])
-    valid = unbroken & (likeness >= _LEAST_LIKENESS)
-    valid[unbroken] &= ~out_of_rhythm(rr_ms[unbroken])
+    usual = np.median(likeness[unbroken]) if unbroken.any() else 1
+    alike = unbroken & (likeness >= np.clip(1 - _UNLIKE * (1 - usual), *_ALIKE))
+    valid = alike.copy()
+    valid[alike] = ~out_of_rhythm(rr_ms[alike])  # noise would widen the rhythm's thresholds
     return Intervals(second / fs, rr_ms, valid, unbroken)
