@@ -139,7 +139,7 @@ def test_a_wrong_formula_that_the_twin_shares_is_caught_by_the_reference(
 
     assert verdicts() == [True, True]
     monkeypatch.setattr(module, constant, value)
-    assert verdicts() == [True, None]
+    assert verdicts() == [None, False]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """`isoline record` and `isoline standalone` on the virtual board."""
 
+import json
+import os
 import signal
 import subprocess
 import sys
@@ -39,9 +41,10 @@ def wait_for_samples(path, count):
 
 
 @contextmanager
-def recording(port, path):
+def recording(port, path, stderr=subprocess.PIPE, stdin=subprocess.DEVNULL):
     command = [sys.executable, "-m", "isoline", "record", "--port", port, "--out", path, *LIGHT]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    streams = {"stdin": stdin, "stdout": subprocess.PIPE, "stderr": stderr}
+    with subprocess.Popen([*command, "--json"], text=True, **streams) as process:
         try:
             wait_for_samples(path, 720)
             yield process
@@ -82,6 +85,41 @@ def test_a_suspended_recorder_resumes_after_a_gap_and_ctrl_c_ends_it_whole(port,
     np.testing.assert_array_equal(Cleaned.join(list(replay(out))).clean_mv, clean)
 
 
+@posix_only
+def test_sigterm_saves_the_backlog_and_counts_what_was_lost(port, tmp_path):
+    out = tmp_path / "live.hea"
+    with recording(port, out) as process:
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(4)
+        before = wait_for_samples(out, 0)
+        process.send_signal(signal.SIGTERM)
+        process.send_signal(signal.SIGCONT)
+        assert process.wait(PATIENCE_S) == 0
+        lost = json.load(process.stdout)["lost"]
+    raw = wfdb.rdrecord(out.with_suffix("")).p_signal[:, 0]
+    assert len(raw) >= before + 3.5 * 360
+    assert lost == np.isnan(raw).sum() > 360
+    assert np.isfinite(raw[-360:]).all()
+
+
+@posix_only
+def test_a_key_sets_a_marker_and_a_terminal_that_goes_does_not_end_it(port, tmp_path):
+    out, (keys, terminal) = tmp_path / "live.hea", os.openpty()
+    with recording(port, out, stdin=terminal, stderr=terminal) as process:
+        before = wait_for_samples(out, 0)
+        os.write(keys, b"m")
+        after = wait_for_samples(out, wait_for_samples(out, 0) + 360)
+        os.close(keys)
+        wait_for_samples(out, after + 720)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(PATIENCE_S) == 0
+    os.close(terminal)
+    notes = wfdb.rdann(str(out.with_suffix("")), "mrk")
+    assert notes.aux_note == ["marker 1"]
+    assert before - 1 <= notes.sample[0] < after
+    assert np.isfinite(wfdb.rdrecord(out.with_suffix("")).p_signal).all()
+
+
 def test_a_killed_recorder_leaves_a_record_and_a_board_that_works(port, tmp_path):
     with recording(port, tmp_path / "live.hea"):
         pass
@@ -109,6 +147,9 @@ def test_an_unplugged_board_leaves_a_record_and_exits_1(tmp_path):
         (["--out", "my ecg.hea"], "ASCII letters"),
         (["--out", "."], "is a folder"),
         (["--out", "a.csv", "--report", "a.beats.csv"], "one of the recording's files"),
+        (["--report", "fig.pdf"], "isoline plot"),
+        (["--gain", "200"], "only for --plain"),
+        (["--plain"], "--fs"),
         (["--rate", "50"], "out of range"),
         (["--seconds", "0"], "above 0"),
         (["--seconds", "nan"], "above 0"),

@@ -67,7 +67,7 @@ class Feed:
             self._publish(raw, self._aligner.push(raw, self._twin.process(raw)))
 
     def chain_state(self):
-        return b"".join(bytes(step.state) + bytes(step.memory) for step in self._twin.chain.steps)
+        return self._twin.state()
 
     def reconfigure(self, **options):
         flushed = self._aligner.finish(self._twin.process(self._aligner.mirror()))

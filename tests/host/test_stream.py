@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isoline.engine import twin
 from isoline.engine.stream import Cleaned, Cleaner, clean_whole
 from isoline.errors import InputError
 from isoline_firmware.block import SETTLING
@@ -54,3 +55,10 @@ def test_misuse_is_named():
     cleaner.finish()
     with pytest.raises(InputError, match="finished"):
         cleaner.push(np.zeros(5), np.zeros(5))
+
+
+def test_a_stream_pickled_under_other_kernels_is_refused(monkeypatch):
+    pickled = pickle.dumps(Cleaner(Settings(360)))
+    monkeypatch.setattr(twin, "KERNELS", twin.KERNELS + 1)
+    with pytest.raises(InputError, match="other kernels"):
+        pickle.loads(pickled)

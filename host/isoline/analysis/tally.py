@@ -10,7 +10,7 @@ from isoline.analysis.hrv import variability
 from isoline.analysis.intervals import Intervals, judge
 from isoline.analysis.timing import BeatTimer
 from isoline.engine.runs import QualityRuns, Runs
-from isoline.engine.samples import Indices, Quality
+from isoline.engine.samples import Indices, Quality, median_known
 from isoline.engine.stream import Cleaned
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 
@@ -51,7 +51,7 @@ class Tally:
 
     @property
     def mains_hz(self) -> float | None:
-        return sorted(self._mains)[len(self._mains) // 2] if self._mains else None
+        return median_known(self._mains)
 
     @property
     def usable_percent(self) -> float:

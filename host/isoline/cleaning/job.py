@@ -10,8 +10,8 @@ from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from isoline.analysis.files import RESULT_WRITERS, check_result_names
 from isoline.analysis.tally import Tally
+from isoline.cleaning.results import RESULT_WRITERS, check_result_names
 from isoline.cleaning.road import Cleaning, open_cleaning
 from isoline.engine.markers import Marker
 from isoline.errors import InputError
@@ -182,7 +182,14 @@ class Task:
                 int(self.part.start * ratio), ceil(self.part.stop * ratio)
             ):
                 report.add(piece)
-        report.write(path)
+        cleaning = self.cleaning
+        report.write(
+            path,
+            markers=cleaning.markers,
+            changes=cleaning.changes,
+            warnings=cleaning.cautions,
+            lead_names=cleaning.lead_names,
+        )
 
 
 def _labels(names: Sequence[str]) -> list[str]:
@@ -199,7 +206,7 @@ def prepare(job: Job, protected: Iterable[Path] = ()) -> Task:
         raise InputError(f"{job.out}: the outputs' names overlap; give each its own")
     _refuse_replacing(outputs, [Path(job.source), *protected])
     check_writable(outputs, job.force)
-    check_result_names(job.quality, job.intervals)
+    check_result_names(job.quality, job.intervals, job.report)
     cleaning = open_cleaning(job.source, job.reading, job.chain, job.settings_file)
     _refuse_replacing(outputs, cleaning.recording.files)
     return Task(job, cleaning, _part(cleaning.recording, job.start, job.seconds))

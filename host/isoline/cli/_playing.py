@@ -9,10 +9,11 @@ import click
 from isoline.analysis.checks import Check
 from isoline.cli.console import note, plain, print_json, progress_bar, warn
 from isoline.engine.advice import settings_warnings
-from isoline.errors import BoardError, InputError
+from isoline.errors import BoardError, InputError, IsolineError
 from isoline.link.board import Board
 from isoline.play.files import FILES, PICTURE, SIGNALS, save_playback
 from isoline.play.playback import NoisyRecord, Playback, play
+from isoline.report.paths import check_report_path
 from isoline.system.outputs import check_writable
 from isoline_firmware.block import CLIPPED
 
@@ -32,6 +33,8 @@ class Destination:
             if path.resolve() in taken:
                 raise InputError(f"{path}: is the input, or another output; choose another name")
             taken.add(path.resolve())
+        if self.report:
+            check_report_path(self.report)
         check_writable(paths, force)
 
 
@@ -41,11 +44,13 @@ def _summary(board: Board, playback: Playback) -> dict[str, Any]:
         "samples": len(cleaned),
         "mismatches": playback.mismatches.count,
         "first_mismatch": playback.mismatches.first,
+        "float_model_agrees": playback.model_agrees,
         "reference_rms_uv": playback.reference_rms_uv,
         "snr_improvement_db": playback.snr_improvement_db,
         "reference_snr_improvement_db": playback.reference_snr_improvement_db,
         "clipped": int((cleaned.flags & CLIPPED != 0).sum()),
         "beats": len(cleaned.beats),
+        "detector": playback.trial.settings.detector,
         "mains_hz": cleaned.mains_hz,
         "complete": playback.lost is None,
         "resent": board.connection.resent,
@@ -69,7 +74,12 @@ def _write_report(path: Path, title: str, playback: Playback, command: list[str]
 
 
 def run_trial(
-    name: str, trial: NoisyRecord, port: str, to: Destination, command: list[str]
+    name: str,
+    trial: NoisyRecord,
+    port: str,
+    to: Destination,
+    command: list[str],
+    strict: bool = False,
 ) -> None:
     for warning in settings_warnings(trial.settings):
         warn(warning)
@@ -100,3 +110,11 @@ def run_trial(
             f"{port}: differs from the twin, first {playback.mismatches.first}; "
             "run `isoline flash` again"
         )
+    if not playback.model_agrees:
+        verdict = (
+            "disagrees with the board" if playback.model_agrees is False else "was not compared"
+        )
+        doubt = f"the float model {verdict}, so a kernel's formula may be wrong; see docs/play.md"
+        if strict:
+            raise IsolineError(doubt)
+        warn(doubt)

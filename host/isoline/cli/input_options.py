@@ -17,7 +17,7 @@ def _one_or_a_list(_context: Any, _option: Any, given: tuple[str, ...]) -> str |
     return list(given) if len(given) > 1 else next(iter(given), None)
 
 
-_OPTIONS = {
+READING_OPTIONS = {
     "fs": click.option(
         "--fs", type=float, metavar="HZ", help="The sampling rate.  [default: the file's]"
     ),
@@ -50,11 +50,11 @@ def input_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
-        given = {name: arguments.pop(name) for name in _OPTIONS}
+        given = {name: arguments.pop(name) for name in READING_OPTIONS}
         reading = {name: value for name, value in given.items() if value is not None}
         return command(reading=reading, **arguments)
 
-    return stacked(*_OPTIONS.values())(gather)
+    return stacked(*READING_OPTIONS.values())(gather)
 
 
 def announce(recording: "Recording") -> None:

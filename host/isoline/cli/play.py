@@ -8,7 +8,7 @@ from isoline.cli.noise_options import NoiseChoice, noise_options
 from isoline.cli.options import chain_options, force_option, json_option, typed_command
 from isoline.errors import InputError
 from isoline.system.outputs import fresh_folder
-from isoline_firmware.settings import Settings
+from isoline_firmware.settings import ChainOptions
 
 if TYPE_CHECKING:
     from isoline.formats import Recording
@@ -33,7 +33,8 @@ def _trial(
     if choice.path and not kinds:
         raise InputError("--path filters the added noise, and none is added; pass --noise")
     has_reference = (recording.has_reference or bool(kinds)) and chain.get("canceller") != "off"
-    settings = Settings(fs, has_reference, **chain)
+    options = ChainOptions(**chain)
+    settings = options.at(fs, has_reference)
     if min(recording.length, (seconds or np.inf) * fs) > _MAX_SAMPLES:
         raise InputError(
             f"{recording.name}: is longer than the {_MAX_SAMPLES / fs:.0f} s that `play` takes; "
@@ -51,7 +52,9 @@ def _trial(
     added, reference = noise.with_path([1.0] if taps is None else taps, source, record, choice.snr)
     if recorded_reference is not None:
         reference = reference + recorded_reference
-    return NoisyRecord(settings, record, added, reference if has_reference else None)
+    return NoisyRecord(
+        settings, record, added, reference if has_reference else None, options.detector == "auto"
+    )
 
 
 @click.command("play")
@@ -65,6 +68,7 @@ def _trial(
 @chain_options
 @click.option("--out", type=click.Path(path_type=Path), help="A folder.  [default: out/play]")
 @click.option("--report", type=click.Path(path_type=Path), help="Also write this HTML report.")
+@click.option("--strict", is_flag=True, help="Exit 1 unless the float model agrees too.")
 @force_option
 @json_option
 def command(
@@ -76,13 +80,15 @@ def command(
     chain: dict[str, Any],
     out: Path | None,
     report: Path | None,
+    strict: bool,
     force: bool,
     as_json: bool,
 ) -> None:
     """Stream a record to a board, and check its answer.
 
     RECORD is any file that `isoline clean` reads. The canceller's reference is the added noise.
-    Exits 1 if the board's samples differ from the twin's.
+    Exits 1 if the board's samples differ from the twin's. It passes only if the float model
+    agrees as well.
     """
     from isoline.formats import open_recording
 
@@ -94,4 +100,4 @@ def command(
     destination = Destination(out or fresh_folder("play", force), report, as_json)
     destination.check(force, recording.files)
     announce(recording)
-    run_trial(recording.name, trial, port, destination, typed_command())
+    run_trial(recording.name, trial, port, destination, typed_command(), strict)

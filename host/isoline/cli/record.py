@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from isoline.cli._findings import beats_and_quality, hrv_line, result_options
+from isoline.cli._sources import source_options
 from isoline.cli._terminal import ending_signals, keyboard
 from isoline.cli.console import note, print_json, warn
-from isoline.cli.live_options import live_options
 from isoline.cli.options import chain_options, force_option, json_option, typed_command
 from isoline.errors import BoardError, InputError
 from isoline.system.outputs import check_writable, fresh_folder, staged
@@ -49,11 +49,18 @@ class _Status:
         self._live = live
         self._terminal = bool(sys.stderr and sys.stderr.isatty())
         self._shown = ""
+        self._of_source: list[str] = []  # a plain device's warnings, as first worded
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._of_source, *self.monitor.warnings]
 
     def add(self, update: "Update") -> None:
         monitor, known = self.monitor, len(self.monitor.warnings)
         advice = monitor.add(update, self._live.settings)
-        for warning in filter(None, [advice, *monitor.warnings[known:]]):
+        fresh = getattr(self._live, "warnings", [])[len(self._of_source) :]
+        self._of_source += fresh
+        for warning in filter(None, [*fresh, advice, *monitor.warnings[known:]]):
             self.erase()
             warn(warning)
         for marker in update.markers:
@@ -84,6 +91,7 @@ def _summary(live: "LiveStream", recorder: "Recorder", tally: "Tally") -> dict[s
         "samples": recorder.samples,
         "seconds": recorder.samples / live.settings.rate,
         "rate": live.settings.rate,
+        "measured_rate": getattr(live, "measured_rate", None),
         "beats": recorder.beats,
         **{name: found[name] for name in ("heart_rate_bpm", "usable_percent", "hrv")},
         "markers": [marker._asdict() for marker in recorder.markers],
@@ -91,13 +99,13 @@ def _summary(live: "LiveStream", recorder: "Recorder", tally: "Tally") -> dict[s
         "gaps": recorder.gaps.spans,
         "lead_off": recorder.lead_off.total,
         "clipped": recorder.clipped.total,
-        "busy_percent": live.busy if live.board.info["micropython"] else None,
+        "busy_percent": live.busy if live.board.info.get("micropython") else None,
         "settings": live.settings.to_dict(),
     }
 
 
 @click.command("record")
-@live_options
+@source_options
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -110,9 +118,7 @@ def _summary(live: "LiveStream", recorder: "Recorder", tally: "Tally") -> dict[s
 @force_option
 @json_option
 def command(
-    port: str,
-    rate: float | None,
-    reference: bool,
+    source: Callable[..., tuple[Any, "LiveStream"]],
     out: Path | None,
     seconds: float | None,
     chain: dict[str, Any],
@@ -123,18 +129,17 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Record the raw and clean signals from a board's front-end.
+    """Record the raw and clean signals from a board's front-end, or with --plain any device.
 
     M or the space bar sets a marker. With no board at hand, try
     `isoline record --port virtual --seconds 10`.
     """
     # Everything slow is imported first: once the stream runs, the board waits only two seconds.
-    from isoline.analysis.files import RESULT_WRITERS, check_result_names
     from isoline.analysis.tally import Tally
+    from isoline.cleaning.results import RESULT_WRITERS, check_result_names
     from isoline.engine.advice import settings_warnings
     from isoline.engine.stream import Cleaned
     from isoline.formats.sidecar import sidecar_path, write_sidecar
-    from isoline.link.board import Board
     from isoline.recording import Recorder, recording_files
 
     out = out or fresh_folder("record", force) / "live.hea"
@@ -142,7 +147,7 @@ def command(
     results = {
         name: path for name, path in [("quality", quality), ("intervals", intervals)] if path
     }
-    check_result_names(quality, intervals)
+    check_result_names(quality, intervals, report)
     for path in filter(None, [report, *results.values(), *map(sidecar_path, results.values())]):
         if path.resolve() in [file.resolve() for file in files]:
             raise InputError(f"{path}: is one of the recording's files; name another")
@@ -155,8 +160,7 @@ def command(
 
         outlet = Outlet(_LSL_NAME, fs=0)
 
-    board = Board(port)
-    live = board.live(rate, reference=reference, seconds=seconds, **chain)
+    board, live = source(seconds=seconds, **chain)
     with ExitStack() as stack:
         for context in (board, live):
             stack.enter_context(context)
@@ -195,9 +199,9 @@ def command(
             RESULT_WRITERS[name](staging / path.name, tally)
             write_sidecar(staging / path.name, live.settings, started=recorder.started)
     if report:
-        builder.write(report)
+        builder.write(report, markers=recorder.markers, warnings=status.warnings)
         note(f"Report: {report}")
-    summary = _summary(live, recorder, tally) | {"warnings": status.monitor.warnings}
+    summary = _summary(live, recorder, tally) | {"warnings": status.warnings}
     if as_json:
         print_json(summary)
         return

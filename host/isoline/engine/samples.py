@@ -38,6 +38,11 @@ def last_known(values: Iterable[float | None]) -> float | None:
     return [None, *filter(None, values)][-1]
 
 
+def median_known(values: Iterable[float | None]) -> float | None:
+    known = sorted(filter(None, values))
+    return known[len(known) // 2] if known else None
+
+
 def _microvolts(millivolts: Floats) -> Microvolts:
     bounded = np.clip(np.nan_to_num(millivolts, posinf=0, neginf=0), -_LARGEST_MV, _LARGEST_MV)
     return np.rint(bounded * 1000).astype(np.int32)
@@ -98,7 +103,7 @@ class Filtered:
 
     `beats` are not delayed: they count input samples from the start of the stream.
     `heart_rate` and `mains_hz` are those at the last sample, or None when unknown.
-    `mains_found_hz` is the last that was known at any of the samples.
+    `mains_found_hz` is the median of those known at any of the samples.
     """
 
     clean: Microvolts
@@ -118,7 +123,7 @@ class Filtered:
             parts[-1].heart_rate if parts else None,
             parts[-1].mains_hz if parts else None,
             np.concatenate([unjudged(), *(part.quality for part in parts)]),
-            last_known(part.mains_hz or part.mains_found_hz for part in parts),
+            median_known(part.mains_found_hz or part.mains_hz for part in parts),
         )
 
     def __len__(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isoline.engine.jit import Kernel, compiled_kernel
-from isoline.engine.samples import Filtered, Samples
+from isoline.engine.samples import Filtered, Samples, median_known
 from isoline.errors import InputError
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import Chain
@@ -16,6 +16,7 @@ from isoline_firmware.settings import Settings
 from isoline_firmware.version import KERNELS
 
 _BLOCK_ROWS = 2048  # small enough to stay in the processor's cache from kernel to kernel
+_MAINS_EVERY = 128  # rows
 
 
 class Twin:
@@ -47,7 +48,6 @@ class Twin:
         found = np.flatnonzero(rows[:, column.BEAT])
         beats = self._position + found - (rows[found, column.BEAT] - 1) - self.chain.beat_delay
         self._position += len(rows)
-        mains = rows[:, column.MAINS][rows[:, column.MAINS] != 0]
         return Filtered(
             rows[:, column.SIGNAL].copy(),
             rows[:, column.FLAGS].astype(np.uint8),
@@ -55,11 +55,14 @@ class Twin:
             int(rows[-1, column.HEART_RATE]) / 10 or None,
             int(rows[-1, column.MAINS]) / 100 or None,
             rows[:, column.QUALITY].astype(np.uint8),
-            int(mains[-1]) / 100 if len(mains) else None,
+            median_known((rows[::_MAINS_EVERY, column.MAINS] / 100).tolist()),
         )
 
+    def state(self) -> bytes:
+        return b"".join(bytes(step.state) + bytes(step.memory) for step in self.chain.steps)
+
     def resume(self, state: bytes) -> None:
-        """Go on from a board's `chain_state()`, which must be from these kernels and settings."""
+        """Go on from a `state()`, or a board's, which must be from these kernels and settings."""
         words = array("i", state)
         for part in (each for step in self.chain.steps for each in (step.state, step.memory)):
             memoryview(part)[:], words = words[: len(part)], words[len(part) :]

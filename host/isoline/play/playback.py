@@ -1,7 +1,8 @@
 """Plays a noisy record to a board, and judges the answer against the twin and the float model."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,20 +14,11 @@ from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.link.board import Board
 from isoline.link.board_stream import BoardStream
-from isoline.reference import chain as float_chain
+from isoline.play.model import FIXED_TOLERANCE_UV, float_model, stage_faults
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
 
-FIXED_TOLERANCE_UV = 2.0
 ADAPTIVE_TOLERANCE_DB = 1.0
-
-
-def float_model(settings: Settings, signal: Floats, reference: Floats | None = None) -> Floats:
-    """The float64 chain on the whole microvolts that a board is given."""
-    options = settings.to_dict()
-    del options["reference"]
-    noise = None if reference is None else reference.round(3)
-    return float_chain.clean(signal.round(3), noise, **options)
 
 
 float_reference = float_model  # its name in release 0.1.0
@@ -40,6 +32,7 @@ class NoisyRecord:
     record: Floats
     noise: Floats
     reference: Floats | None
+    auto_detector: bool = False  # the board chooses, whichever the settings name
 
     @property
     def noisy(self) -> Floats:
@@ -67,6 +60,24 @@ class Playback:
     snr_improvement_db: float | None
     reference_snr_improvement_db: float | None
     lost: BoardError | None
+    model_faults: tuple[str, ...] = ()  # where a stage, taken by itself, is not its float model
+
+    @property
+    def model_agrees(self) -> bool | None:
+        """None where the float model cannot be compared."""
+        if self.model_faults:
+            return False
+        if self.reference_rms_uv is None:
+            return None
+        return (
+            self.reference_rms_uv <= FIXED_TOLERANCE_UV or self._apart_db <= ADAPTIVE_TOLERANCE_DB
+        )
+
+    @property
+    def _apart_db(self) -> float:
+        if self.snr_improvement_db is None or self.reference_snr_improvement_db is None:
+            return math.inf
+        return abs(self.snr_improvement_db - self.reference_snr_improvement_db)
 
     @property
     def checks(self) -> list[Check]:
@@ -81,25 +92,24 @@ class Playback:
         detail = f"{self.mismatches.count:,} mismatches in {len(self.cleaned):,} samples"
         if self.mismatches.first:
             detail += f"; the first is {self.mismatches.first}"
-        return Check("Board against twin", not self.mismatches.count, detail)
+        # The twin shares the board's formulas, so their agreeing is no pass by itself.
+        passed = False if self.mismatches.count else self.model_agrees or None
+        return Check("Board against twin", passed, detail)
 
     def _model_check(self) -> Check:
-        """Rounding can send an adaptive filter another way, so a miss here is only reported."""
-        name = "Board against float model"
-        if self.reference_rms_uv is None:
-            return Check(name, None, "not compared: it takes no gaps or clipping")
-        detail = f"{self.reference_rms_uv:.2f} µV RMS"
-        close = self.reference_rms_uv <= FIXED_TOLERANCE_UV
-        if self.snr_improvement_db is not None and self.reference_snr_improvement_db is not None:
-            apart = abs(self.snr_improvement_db - self.reference_snr_improvement_db)
-            detail += f", {apart:.2f} dB apart"
-            close = close or apart <= ADAPTIVE_TOLERANCE_DB
-        return Check(name, close or None, detail)
+        details = ["not compared: it takes no gaps or clipping"]
+        if self.reference_rms_uv is not None:
+            apart = f", {self._apart_db:.2f} dB apart" if math.isfinite(self._apart_db) else ""
+            details = [f"{self.reference_rms_uv:.2f} µV RMS{apart}"]
+        detail = "; ".join([*details, *self.model_faults])
+        return Check("Board against float model", self.model_agrees, detail)
 
 
 def find_mismatches(board: Filtered, twin: Filtered, delay: int) -> Mismatches:
-    """Compare samples, flags, beats and status. Indices named are the input's."""
-    wrong = np.flatnonzero((board.clean != twin.clean) | (board.flags != twin.flags))
+    """Compare samples, flags, quality, beats and status. Indices named are the input's."""
+    wrong = np.flatnonzero(
+        (board.clean != twin.clean) | (board.flags != twin.flags) | (board.quality != twin.quality)
+    )
     lone_beats = np.setxor1d(board.beats, twin.beats)
     status = [(each.heart_rate, each.mains_hz) for each in (board, twin)]
     first = None
@@ -107,8 +117,8 @@ def find_mismatches(board: Filtered, twin: Filtered, delay: int) -> Mismatches:
         at = wrong[0]
         first = (
             f"at sample {max(0, at - delay)}: "
-            f"board {board.clean[at]} µV (flags {board.flags[at]}), "
-            f"twin {twin.clean[at]} µV (flags {twin.flags[at]})"
+            f"board {board.clean[at]} µV (flags {board.flags[at]}, quality {board.quality[at]}), "
+            f"twin {twin.clean[at]} µV (flags {twin.flags[at]}, quality {twin.quality[at]})"
         )
     elif len(lone_beats):
         first = f"a beat at sample {lone_beats[0]} that only one of them found"
@@ -149,8 +159,9 @@ def play(
     board: Board, trial: NoisyRecord, advance: Callable[[int], None] = lambda _: None
 ) -> Playback:
     """Raises BoardError only if the board is lost before any sample is complete."""
-    settings = trial.settings
-    witness = _Witness(board.configure(settings), advance)
+    stream = board.configure(trial.settings, auto_detector=trial.auto_detector)
+    settings, witness = stream.settings, _Witness(stream, advance)
+    trial = replace(trial, settings=settings)
     cleaned = clean_whole(settings, trial.noisy, trial.reference, engine=witness)
     if witness.lost and not len(cleaned):
         raise witness.lost
@@ -175,4 +186,5 @@ def play(
         improvement(cleaned.clean_mv),
         exact_improvement,
         witness.lost,
+        tuple(stage_faults(settings, trial.record)),
     )

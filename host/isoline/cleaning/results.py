@@ -6,9 +6,12 @@ from pathlib import Path
 from isoline.analysis.tally import Tally
 from isoline.errors import InputError
 from isoline.formats.write_csv import csv_rows, write_beats
+from isoline.report.paths import check_report_path
 
 
-def check_result_names(quality: Path | None, intervals: Path | None) -> None:
+def check_result_names(quality: Path | None, intervals: Path | None, report: Path | None) -> None:
+    if report:
+        check_report_path(report)
     if quality and quality.suffix.lower() != ".csv":
         raise InputError(f"{quality}: --quality writes CSV; end the name in .csv")
     if intervals and intervals.suffix.lower() not in (".csv", ".txt"):

@@ -1,0 +1,59 @@
+"""Holds the kernels to the float model, which shares no formula with them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from isoline.analysis.metrics import rms
+from isoline.engine.samples import Floats, Indices
+from isoline.engine.stream import clean_whole
+from isoline.reference import chain as float_chain
+from isoline.reference.beats import beats
+from isoline_firmware.block import UNUSABLE
+from isoline_firmware.settings import Settings
+
+FIXED_TOLERANCE_UV = 2.0
+_SAME_BEAT_S = 0.012
+_LONE_BEATS = 0.05  # rounding can tip a doubtful beat either way
+_EDGE_S = 1
+
+
+def float_model(settings: Settings, signal: Floats, reference: Floats | None = None) -> Floats:
+    """The float64 chain on the whole microvolts that a board is given."""
+    options = settings.to_dict()
+    del options["reference"]
+    noise = None if reference is None else reference.round(3)
+    return float_chain.clean(signal.round(3), noise, **options)
+
+
+def _model_beats(detector: str, signal: Floats, fs: float) -> Indices:
+    return beats(signal, fs)
+
+
+def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:
+    """Faults that the noise left by an adaptive stage would hide, or that change no sample.
+
+    The fixed filters and the detector each run on the record alone, with the twin for the board.
+    """
+    mains = "off" if settings.tracks_mains else settings.mains
+    fixed = settings.replace(reference=False, mains=mains, smooth="off", delay=0)
+    cleaned = clean_whole(fixed, record)
+    if (cleaned.flags & UNUSABLE).any():
+        return
+    distance_uv = 1000 * rms(cleaned.clean_mv - float_model(fixed, record))
+    if distance_uv > FIXED_TOLERANCE_UV:
+        yield f"the fixed filters alone are {distance_uv:.1f} µV RMS from it"
+
+    fs, bare = settings.rate, fixed.replace(mains="off", baseline="off")
+    ours, theirs = (
+        clean_whole(bare, record).beats,
+        _model_beats(settings.detector, record.round(3), fs),
+    )
+    first, last = _EDGE_S * fs, len(record) - _EDGE_S * fs
+    lone = 0
+    for found, others in ((ours, theirs), (theirs, ours)):
+        inside = found[(found > first) & (found < last)]
+        near = np.searchsorted(others, [inside - _SAME_BEAT_S * fs, inside + _SAME_BEAT_S * fs])
+        lone += int(np.sum(near[0] == near[1]))
+    if lone > max(2, _LONE_BEATS * len(theirs)):
+        yield f"of about {len(theirs)} beats, {lone} are found by only one of the two"

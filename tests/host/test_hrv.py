@@ -1,0 +1,107 @@
+"""Intervals and HRV, against closed forms and the MIT-BIH annotations."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import isoline
+from isoline import GAP, Cleaned, Intervals
+from isoline.analysis.tally import Tally
+from isoline.bench.quality import hrv as bench
+
+FS = 250
+
+
+def heart(times_s, fs=FS, widths_s=0.012):
+    """A perfect detector's view of Gaussian QRS complexes at those times."""
+    t = np.arange(round((times_s[-1] + 1) * fs)) / fs
+    signal = np.zeros_like(t)
+    for at, width in np.broadcast(times_s, widths_s):
+        near = slice(round((at - 0.3) * fs), round((at + 0.3) * fs))
+        signal[near] += np.exp(-(((t[near] - at) / width) ** 2) / 2)
+    beats = np.rint(times_s * fs).astype(np.int64)
+    return Cleaned(0, signal, signal, np.zeros(len(t), np.uint8), beats, fs=fs)
+
+
+def swaying(count, lf_ms=40, hf_ms=20):
+    """Beat times whose intervals sway at 0.1 and 0.25 Hz."""
+    times = [1.0]
+    for _ in range(count):
+        sway = np.dot([lf_ms, hf_ms], np.sin(2 * np.pi * np.array([0.1, 0.25]) * times[-1]))
+        times.append(times[-1] + 0.8 + sway / 1000)
+    return np.array(times)
+
+
+@pytest.mark.parametrize("fs", [125, 360, 1000])
+def test_beats_are_timed_to_a_tenth_of_a_sample_wherever_the_detector_put_them(fs):
+    times = swaying(300)
+    cleaned = heart(times, fs)
+    cleaned.beats[:] += np.random.default_rng(0).integers(-2, 3, len(times))
+    found = isoline.intervals(cleaned)
+    assert_allclose(found.rr_ms, 1000 * np.diff(times), atol=100 / fs)
+    assert found.valid.all()
+
+
+def test_the_intervals_do_not_depend_on_how_the_stream_is_cut():
+    cleaned, tally = heart(swaying(300)), Tally(FS)
+    for start in range(0, len(cleaned), 997):
+        tally.add(cleaned.between(start, start + 997))
+    assert_allclose(tally.intervals().rr_ms, isoline.intervals(cleaned).rr_ms)
+
+
+def test_the_figures_are_those_of_two_sines():
+    times = swaying(400)
+    rr_ms, found = 1000 * np.diff(times), isoline.hrv(heart(times))
+    assert found.heart_rate_bpm == pytest.approx(75, abs=0.2)
+    assert found.sdnn_ms == pytest.approx(np.sqrt((40**2 + 20**2) / 2), rel=0.02)
+    assert found.rmssd_ms == pytest.approx(np.sqrt(np.mean(np.diff(rr_ms) ** 2)), rel=0.005)
+    assert (found.lf_ms2, found.hf_ms2) == pytest.approx((40**2 / 2, 20**2 / 2), rel=0.08)
+    assert (found.valid_percent, found.reason) == (100, None)
+
+
+def test_no_difference_is_taken_across_an_invalid_interval():
+    rr_ms = np.r_[np.tile([800, 860], 30), 3000, np.tile([500, 520], 30)].astype(float)
+    found = isoline.hrv(Intervals(np.cumsum(rr_ms) / 1000, rr_ms, rr_ms < 3000, rr_ms < 3000))
+    assert found.rmssd_ms == pytest.approx(np.sqrt((60**2 + 20**2) / 2), abs=0.01)
+    assert (found.pnn50_percent, found.lf_ms2) == (50, None)
+    assert "120 s" in found.reason
+
+
+@pytest.mark.parametrize("fault", ["missed", "extra", "early", "wide", "gap"])
+def test_just_the_intervals_that_touch_a_fault_are_invalid(fault):
+    times, widths, wrong = swaying(120), np.full(122, 0.012), [59, 60]
+    if fault == "missed":
+        times, wrong = np.delete(times, 60), [59]
+    elif fault == "extra":
+        times = np.insert(times, 60, times[59] + 0.35)
+    elif fault == "early":
+        times[60:] -= 0.2
+    elif fault == "wide":
+        widths[60] = 0.035
+    cleaned = heart(times, widths_s=widths[: len(times)])
+    if fault == "gap":
+        cleaned.flags[cleaned.beats[59] + 90], wrong = GAP, [59]
+        cleaned.quality[cleaned.beats[59] + 90] = isoline.Quality.BAD
+    invalid = np.flatnonzero(~isoline.intervals(cleaned).valid)
+    assert set(wrong) <= set(invalid) <= {58, 59, 60, 61}
+
+
+def test_bigeminy_has_its_true_rate_and_bad_signal_has_none():
+    cleaned = heart(1 + np.cumsum(np.tile([0.5, 1.1], 40)))
+    assert isoline.intervals(cleaned).heart_rate_bpm == pytest.approx(75, abs=0.1)
+    cleaned.quality[4 * FS :] = isoline.Quality.BAD
+    assert isoline.intervals(cleaned).heart_rate_bpm is None
+    found = isoline.hrv(cleaned)
+    assert (found.heart_rate_bpm, found.rmssd_ms) == (None, None)
+    assert "needs 30 s" in found.reason
+
+
+def test_between_keeps_whole_intervals():
+    found = isoline.intervals(heart(np.arange(1.0, 20)))
+    assert_array_equal(found.between(4.5, 9.5).time_s.round(), [6, 7, 8, 9])
+
+
+def test_rmssd_meets_its_targets_on_sinus_records(datasets):
+    numbers = bench.run(datasets, bench.QUICK_RECORDS, 0, lambda _: None).numbers
+    assert len(numbers["stretches"]) > 20
+    assert min(numbers["met_percent"].values()) >= 90
