@@ -14,7 +14,7 @@ _VOTES = np.array([100, 50, 1])  # of a lead, by its Quality there
 
 
 def _agreed_beats(leads: Sequence[Cleaned], fs: float) -> Indices:
-    """Each beat that has half of the votes or more, at the median of its leads' places."""
+    """Each beat that has half of the votes or more, at the median of its best leads' places."""
     found = np.unique(np.concatenate([lead.beats for lead in leads]))
     if not (len(found) and len(leads[0])):
         return found[:0]
@@ -22,8 +22,9 @@ def _agreed_beats(leads: Sequence[Cleaned], fs: float) -> Indices:
     votes = np.array([_VOTES[lead.quality[rows]] for lead in leads])
     nearest = np.array([_nearest(lead.beats, found) for lead in leads])
     agree = np.abs(nearest - found) <= _SAME_BEAT_S * fs
-    shares = (votes * agree).sum(axis=0) / votes.sum(axis=0)
-    places = np.rint(np.nanmedian(np.where(agree, nearest, np.nan), axis=0)).astype(np.int64)
+    given = votes * agree
+    shares, surest = given.sum(axis=0) / votes.sum(axis=0), given == given.max(axis=0)
+    places = np.rint(np.nanmedian(np.where(surest, nearest, np.nan), axis=0)).astype(np.int64)
     beats = []
     while shares[best := np.argmax(shares)] >= 0.5:
         beats.append(places[best])
