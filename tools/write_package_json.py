@@ -7,10 +7,11 @@ from isoline_firmware.version import __version__
 
 ROOT = Path(__file__).parent.parent
 FIRMWARE = ROOT / "firmware"
+INSTALLED = (".py", ".bin")
 
 
 def main() -> None:
-    sources = (FIRMWARE / "isoline_firmware").rglob("*.py")
+    sources = (path for path in FIRMWARE.glob("isoline_firmware/**/*") if path.suffix in INSTALLED)
     names = sorted(path.relative_to(FIRMWARE).as_posix() for path in sources)
     urls = ",\n".join(f"    {json.dumps([name, f'firmware/{name}'])}" for name in names)
     text = f'{{\n  "version": "{__version__}",\n  "urls": [\n{urls}\n  ]\n}}\n'

@@ -42,7 +42,9 @@ def plan_stage(stage: Stage, settings: Settings, lag: int = 0) -> "list[Step]":
 def plan_chain(settings: Settings) -> "list[Step]":
     steps: list[Step] = []
     lag = 0
-    for stage in sorted(settings.stages() + list(ALWAYS), key=lambda stage: stage.place):
+    stages = settings.stages() + list(ALWAYS)
+    stages += list({stage.needs for stage in stages if stage.needs})
+    for stage in sorted(stages, key=lambda stage: stage.place):
         planned = plan_stage(stage, settings, lag)
         steps += planned
         if stage.place > DETECTOR:

@@ -7,9 +7,10 @@ LAG = 2
 CANCELLER = 3
 TRACKER = 4
 JUMPS = 5
-DETECTOR = 6
-BASELINE = 7
-SMOOTHER = 8
+NETWORK = 6
+DETECTOR = 7
+BASELINE = 8
+SMOOTHER = 9
 
 
 class Stage:
@@ -18,7 +19,8 @@ class Stage:
     `plan` names a file in kernels/ and the function in it that turns settings into steps. If the
     stage `follows_beats`, that function is also told how many samples SIGNAL is behind BEAT.
     A `fixed` stage must match its reference sample for sample; an adaptive one, in decibels.
-    One that `removes_dc` takes the offset with it, which is then not put back.
+    One that `removes_dc` takes the offset with it, which is then not put back. What a stage
+    `needs` joins the chain with it, once however many need it.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Stage:
         on_board: bool = True,
         removes_dc: bool = False,
         follows_beats: bool = False,
+        needs: "Stage | None" = None,
     ) -> None:
         self.option = option
         self.choice = choice
@@ -40,7 +43,10 @@ class Stage:
         self.on_board = on_board
         self.removes_dc = removes_dc
         self.follows_beats = follows_beats
+        self.needs = needs
 
+
+_NETWORK = Stage("", "network", "learned.plan_network", NETWORK)
 
 # Each option's default comes first. For the detector, that is what `auto` prefers.
 STAGES = (
@@ -57,9 +63,14 @@ STAGES = (
     Stage("canceller", "cslms", "cslms.plan", CANCELLER),
     Stage("canceller", "dct-lms", "dct_lms.plan", CANCELLER),
     Stage("canceller", "rls", "rls.plan", CANCELLER),
+    Stage(
+        "smooth", "learned", "learned.plan_smoother", SMOOTHER, follows_beats=True, needs=_NETWORK
+    ),
+    Stage("smooth", "40hz", "low_pass.plan", SMOOTHER, fixed=True),
     Stage("smooth", "nlm", "nlm.plan", SMOOTHER, follows_beats=True),
     Stage("smooth", "nlm-full", "nlm.plan_full", SMOOTHER, follows_beats=True, on_board=False),
     Stage("smooth", "ulann", "ulann.plan", SMOOTHER, follows_beats=True),
+    Stage("detector", "learned", "learned.plan_detector", DETECTOR, needs=_NETWORK),
     Stage("detector", "envelope", "beats.plan", DETECTOR),
 )
 

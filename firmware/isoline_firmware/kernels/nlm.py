@@ -17,6 +17,7 @@ from ..design import fixed
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
+from .late_beats import later_than_envelope
 from .nlm_guide import guide_delay, guide_step
 from .nlm_turns import turn_lead, turns_step
 from .qrs_peaks import report_age
@@ -154,7 +155,8 @@ def _plan(
     history = near
     if beats:
         # A beat must be known by its turn. A baseline's delay usually sees to that.
-        delay = max(delay, report_age(settings) + turn_lead(settings) - baseline_delay)
+        age = report_age(settings) + later_than_envelope(settings)
+        delay = max(delay, age + turn_lead(settings) - baseline_delay)
         history = min(settings.samples(_HISTORY_MS), _MOST_HISTORY)
 
     size = ring_size(delay + history + half_patch + 1)

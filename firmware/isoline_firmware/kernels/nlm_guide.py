@@ -6,7 +6,7 @@
 
 SCRATCH_A gets the guide above the detail's 14 bits, both made positive. An unusable sample gets
 zero, which is far from any guide. SCRATCH_B gets σ² times a patch's length; SCRATCH_C is cleared.
-The four delay lines lie end to end in one ring, as in qrs_envelope.py.
+The four delay lines lie end to end in one ring, as in qrs_band.py.
 
 Scaling: the level is Q10 µV, under 2^29, and drags along so that the detail stays under 2^13.
 The median is Q10 and stops where σ is 500 µV, so SCRATCH_B is under 2^24.

@@ -17,7 +17,9 @@ differences have 21 bits, and are multiplied in two parts.
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
+from .delay import delay_step
 from .derivative import derivative_step
+from .late_beats import later_than_envelope
 from .notches import notch_step, visible_at
 from .segments import segments_step
 from .template import template_reach, template_step
@@ -129,12 +131,13 @@ def plan(settings: Settings, baseline_delay: int) -> "list[Step]":
     step.state[_LENGTH] = 2 * half + 1
     step.state[_CENTRE] = _TAP_WORDS * half
     teeth = visible_at(settings, list(_COMB_MHZ))
-    return [
+    wait = max(later_than_envelope(settings) - baseline_delay, 0)
+    return ([delay_step(wait)] if wait else []) + [
         derivative_step(settings),
         notch_step(settings, teeth, _TOOTH_MHZ, _SCRATCH_A, _SCRATCH_A),
         template_step(settings, lag, half),
         segments_step(
-            baseline_delay + lag - settings.samples(_BEFORE_BEAT_MS),
+            baseline_delay + wait + lag - settings.samples(_BEFORE_BEAT_MS),
             settings.samples(_SEGMENT_MS),
             lag + template_reach(settings) + 1,
         ),

@@ -2,7 +2,8 @@
 
 Each choice of a stage is the function of that name in the module of that name. Its first argument
 is the signal. It gets any of these that it names: `reference`, `fs`, `taps`, `step` (None for its
-default) and `mains` ("auto", "50", "60", or "off" where the signal's hum is not to be looked for).
+default), `heard` (the signal before the baseline filter) and `mains` ("auto", "50", "60", or "off"
+where the signal's hum is not to be looked for).
 
 A mains filter runs after the canceller unless its module sets FIXED_FILTER, which puts it before,
 on both channels. One that sets REMOVES_DC takes the offset with it.
@@ -24,7 +25,7 @@ _LARGEST_OFFSET_MV = 300.0
 
 
 def method(choice: str) -> Callable[..., Floats]:
-    name = choice.replace("-", "_")
+    name = "low_pass_40hz" if choice == "40hz" else choice.replace("-", "_")
     function: Callable[..., Floats] = getattr(
         importlib.import_module(f"{__package__}.{name}"), name
     )
@@ -66,7 +67,7 @@ def clean(
 ) -> Floats:
     """Clean `signal`, with `noise` as the canceller's reference. Neither may hold a gap.
 
-    The detector changes no sample.
+    `detector` is not used: the smoothers that follow beats take the envelope detector's.
     """
     padding = (0, round(_MIRRORED_S * rate))
     primary, offset = _split_offset(np.pad(signal, padding, mode="reflect"))
@@ -82,6 +83,5 @@ def clean(
     primary = np.pad(primary, (delay, 0), mode="edge")[: len(other)]
     primary = _run(canceller, primary, reference=other, fs=rate, taps=taps, step=step, mains=mains)
     primary = _run(tracker, primary, fs=rate, mains=mains) + offset
-    for choice in (baseline, smooth):
-        primary = _run(choice, primary, fs=rate)
+    primary = _run(smooth, _run(baseline, primary, fs=rate), fs=rate, heard=primary)
     return primary[delay : delay + len(signal)]

@@ -81,11 +81,13 @@ def built_source(path: Path) -> str:
 
 
 def compile_firmware(architecture: str) -> dict[str, bytes]:
-    """Every module of the firmware's package as .mpy, by its path under a board's lib/."""
+    """The firmware's modules as .mpy, and its data, by their paths under a board's lib/."""
     compiled = {}
     for path in sorted(FIRMWARE.rglob("*.py")):
         folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
         for name, source in _modules(path).items():
             # A board keeps each traceback name in RAM for good, so these are short.
             compiled[f"{folder}/{name}.mpy"] = compile_source(source, path.name, architecture)
+    for path in FIRMWARE.rglob("*.bin"):
+        compiled[path.relative_to(FIRMWARE.parent).as_posix()] = path.read_bytes()
     return compiled

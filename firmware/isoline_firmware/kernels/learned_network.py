@@ -1,0 +1,206 @@
+"""Runs the network in learned.bin, which tools/learned trains, on each hop's features.
+
+A layer runs every `stride` hops and makes a frame of 32 channels:
+
+    frame = mix · units + one tap of its source + the latest frame of the layer that it joins
+
+Each unit is three taps on one channel of the source, `spacing` frames apart, plus a bias, held
+between 0 and 16. In a layer with no source it is one feature, some hops before now or an echo.
+
+learned.bin is little-endian words: the number of layers, and how many hops late the outputs are.
+Then for each layer: stride, source, spacing, the tap kept and the layer joined (−1 for none); a
+word for each unit, of three taps and a bias, or of a feature, its age and its echo; and eight
+words for each unit, whose byte b of word w weighs it into channel 8b + w. A weight's byte is its
+value plus 128.
+
+On a hop's row, REFERENCE and OFFSET get how far to turn down each band, in 64ths, five to a word.
+SCRATCH_A gets the logit of a beat, HEART_RATE the SNR in bels and QUALITY the logit of bad signal.
+
+Scaling: channels, units and outputs are Q8; taps are Q6, biases Q5 and the mix Q7. A unit is at
+most 2^12, so a layer adds under 2^17 to a channel, and the taps on 16 layers' sum stay under 2^30.
+"""
+
+import os
+from array import array
+
+from ..design.step import Step
+from ..viper import const, micropython, ptr32, uint
+
+_REFERENCE = const(1)
+_OFFSET = const(3)
+_HEART_RATE = const(5)
+_SCRATCH_A = const(7)
+_BEAT = const(4)
+_QUALITY = const(10)
+_ROW_BYTES = const(44)
+
+UNROLLED_TAPS = (8,)
+
+_WIDTH = const(32)
+_FRAME_BYTES = const(4 * _WIDTH)
+_CEILING = const(16 << 8)
+_GAINS = const(9)
+_FEATURE_HOPS = const(256)
+
+_LAYERS = const(0)  # in the file
+_LAG = const(1)
+_FIRST_LAYER = const(2)
+_STRIDE = const(0)  # in each of its layers
+_SOURCE = const(1)
+_SPACING = const(2)
+_KEEPS = const(3)
+_JOINS = const(4)
+_UNIT_WORDS = const(5)
+_MIX = const(_UNIT_WORDS + _WIDTH)
+_LAYER_WORDS = const(_MIX + _WIDTH * _WIDTH // 4)
+
+# The state starts with the 32 sums, which one instruction can then reach.
+_UNITS = const(32)
+_ACTIVE = const(64)  # the units that are not zero
+_SILENCE = const(96)
+_TAPS = const(128)  # words of the mix for each unit
+_CHANNELS = const(129)  # a variable, or LLVM would unroll the loops over them and not vectorise
+_HOP = const(130)
+_FEATURES = const(131)
+_RINGS = const(_FEATURES + 3 * _FEATURE_HOPS)
+_START = const(0)  # of each layer's ring of frames, in bytes
+_SIZE = const(1)
+_NEWEST = const(2)
+_RING_BYTES = const(12)
+
+
+@micropython.viper
+def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
+    taps = state[_TAPS]
+    channels = state[_CHANNELS]
+    units = ptr32(uint(state) + 4 * _UNITS)
+    for _ in range(count):
+        if row[_BEAT]:
+            lags = row[_QUALITY] << 8  # of the present, and of each echo
+            hop = state[_HOP]
+            state[_HOP] = (hop + 1) & (_FEATURE_HOPS - 1)
+            state[_FEATURES + 3 * hop] = row[_REFERENCE]
+            state[_FEATURES + 3 * hop + 1] = row[_OFFSET]
+            state[_FEATURES + 3 * hop + 2] = row[_SCRATCH_A]
+            frame = ptr32(uint(state) + 4 * _SILENCE)
+            for index in range(network[_LAYERS]):
+                layer = ptr32(uint(network) + 4 * (_FIRST_LAYER + _LAYER_WORDS * index))
+                if hop & (layer[_STRIDE] - 1):
+                    continue
+                words = ptr32(uint(layer) + 4 * _UNIT_WORDS)
+                kept = ptr32(uint(state) + 4 * _SILENCE)
+                joined = ptr32(uint(state) + 4 * _SILENCE)
+                if layer[_SOURCE] < 0:
+                    for unit in range(channels):
+                        word = words[unit]
+                        feature = row[_HEART_RATE]
+                        if word & 12 != 12:
+                            at = hop - (word >> 8 & 255) - (lags >> 8 * (word >> 16) & 255)
+                            at = 3 * (at & (_FEATURE_HOPS - 1)) + (word >> 2 & 3)
+                            feature = state[_FEATURES + at]
+                        feature = (feature >> 8 * (word & 3) & 255) ^ 128
+                        units[unit] = (feature - 128) << 3
+                else:
+                    ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * layer[_SOURCE]))
+                    at = ring[_NEWEST]
+                    newest = ptr32(uint(state) + (ring[_START] + at))
+                    at -= _FRAME_BYTES * layer[_SPACING]
+                    at += ring[_SIZE] & at >> 31
+                    middle = ptr32(uint(state) + (ring[_START] + at))
+                    at -= _FRAME_BYTES * layer[_SPACING]
+                    at += ring[_SIZE] & at >> 31
+                    oldest = ptr32(uint(state) + (ring[_START] + at))
+                    if layer[_KEEPS] >= 0:
+                        kept = middle if layer[_KEEPS] else newest
+                    for unit in range(channels):
+                        word = words[unit]
+                        units[unit] = (
+                            ((word & 255) - 128) * newest[unit]
+                            + ((word >> 8 & 255) - 128) * middle[unit]
+                            + ((word >> 16 & 255) - 128) * oldest[unit]
+                            + (((word >> 24 & 255) - 128) << 9)
+                            + 32
+                        )
+                    for unit in range(channels):
+                        value = units[unit] >> 6
+                        value = value if value > 0 else 0
+                        units[unit] = value if value < _CEILING else _CEILING
+
+                active = 0
+                for unit in range(channels):
+                    state[_ACTIVE + active] = unit
+                    active += 1 if units[unit] else 0
+                excess = 0  # what the weights' 128 adds to every sum
+                for turn in range(active):
+                    unit = state[_ACTIVE + turn]
+                    value = units[unit]
+                    excess += value
+                    mix = ptr32(uint(layer) + (4 * _MIX + _WIDTH * unit))
+                    for tap in range(taps):
+                        word = mix[tap]
+                        state[tap] += (word & 255) * value
+                        state[tap + 8] += (word >> 8 & 255) * value
+                        state[tap + 16] += (word >> 16 & 255) * value
+                        state[tap + 24] += (word >> 24 & 255) * value
+
+                if layer[_JOINS] >= 0:
+                    ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * layer[_JOINS]))
+                    joined = ptr32(uint(state) + (ring[_START] + ring[_NEWEST]))
+                ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * index))
+                at = ring[_NEWEST] + _FRAME_BYTES
+                ring[_NEWEST] = at if at < ring[_SIZE] else 0
+                frame = ptr32(uint(state) + (ring[_START] + ring[_NEWEST]))
+                for unit in range(channels):
+                    frame[unit] = ((state[unit] + 64) >> 7) - excess + kept[unit] + joined[unit]
+                    state[unit] = 0
+
+            row[_REFERENCE] = row[_OFFSET] = 0
+            for band in range(_GAINS):
+                drive = 2 * frame[band] + 384
+                cut = (65 - 80 * drive // (256 + (drive if drive > 0 else 0 - drive))) >> 1
+                cut = 0 if cut < 0 else cut if cut < 63 else 63
+                if band < 5:
+                    row[_REFERENCE] |= cut << 6 * band
+                else:
+                    row[_OFFSET] |= cut << 6 * (band - 5)
+            row[_SCRATCH_A] = 2 * frame[_GAINS] - 768
+            row[_HEART_RATE] = 2 * frame[_GAINS + 1]
+            row[_QUALITY] = 2 * frame[_GAINS + 2]
+        row = ptr32(uint(row) + _ROW_BYTES)
+
+
+def _path() -> str:
+    return __file__[: __file__.rindex("_network")] + ".bin"
+
+
+def _read(words: int) -> "array[int]":
+    # A range has a length, so the array is made at its size with no second copy on the heap.
+    network = array("i", range(words))
+    with open(_path(), "rb") as file:
+        file.readinto(network)
+    return network
+
+
+def lag_hops() -> int:
+    """How long after a moment the network speaks of it."""
+    return _read(_FIRST_LAYER)[_LAG]
+
+
+def network_step() -> Step:
+    network = _read(os.stat(_path())[6] // 4)
+    frames = [1] * network[_LAYERS]
+    for layer in range(_FIRST_LAYER, len(network), _LAYER_WORDS):
+        source = network[layer + _SOURCE]
+        if source >= 0:
+            frames[source] = max(frames[source], 2 * network[layer + _SPACING] + 1)
+
+    start = 4 * _RINGS + _RING_BYTES * len(frames)
+    step = Step("learned_network", start // 4 + _WIDTH * sum(frames), taps=_WIDTH // 4)
+    step.memory = network
+    step.state[_TAPS] = _WIDTH // 4
+    step.state[_CHANNELS] = _WIDTH
+    for index, count in enumerate(frames):
+        step.state[_RINGS + 3 * index + _START] = start
+        step.state[_RINGS + 3 * index + _SIZE] = _FRAME_BYTES * count
+        start += _FRAME_BYTES * count
+    return step

@@ -1,0 +1,112 @@
+"""Turns the network's outputs into beats, QUALITY, and how far the smoother may trust its gains.
+
+A beat is a peak in its logit that nothing tops for six hops. It leaves 1 in BEAT, for learned_peaks
+to place. The logit of bad signal and the SNR are averaged, and each crosses a pair of thresholds so
+that the verdict does not flicker. Four seconds with no beat are bad too.
+
+Trust, in 63rds, joins the gains as OFFSET's fifth field, and between hops REFERENCE is −1.
+It falls as the signal nears bad, and to nothing where it is bad or no beat has come for a while.
+
+Scaling: logits and bels are Q8, clipped to ±8 before they are averaged in Q13.
+"""
+
+from ..design.step import Step
+from ..viper import const, micropython, ptr32, uint
+
+_REFERENCE = const(1)
+_OFFSET = const(3)
+_BEAT = const(4)
+_HEART_RATE = const(5)
+_SCRATCH_A = const(7)
+_QUALITY = const(10)
+_ROW_BYTES = const(44)
+_GOOD = const(0)
+_BEATS_ONLY = const(1)
+_BAD = const(2)
+
+WAIT_HOPS = const(6)
+_REFRACTORY_HOPS = const(14)
+_UNSEEN_HOPS = const(240)
+_LOST_HOPS = const(360)
+
+_BEAT_OVER = const(-128)
+_SURE = const(8 << 8)
+_BAD_OVER = const(0)
+_BAD_UNTIL = const(-1 << 13)
+_GOOD_OVER = const(9830)  # 12 dB
+_GOOD_UNTIL = const(8192)
+
+_EARLY = const(0)  # hops until the outputs are about the stream
+_SINCE = const(1)  # hops since the last beat's peak
+_HIGHEST = const(2)
+_WAIT = const(3)
+_LAST_LOGIT = const(4)
+_DOUBT = const(5)
+_SNR = const(6)
+_VERDICT = const(7)
+_TRUST = const(8)
+_SLOTS = const(9)
+
+
+@micropython.viper
+def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
+    for _ in range(count):
+        hop_ends = row[_BEAT]
+        row[_BEAT] = 0
+        if not hop_ends:
+            row[_REFERENCE] = -1
+        elif state[_EARLY]:
+            state[_EARLY] -= 1
+        else:
+            logit = row[_SCRATCH_A]
+            if state[_SINCE] < _LOST_HOPS:
+                state[_SINCE] += 1
+            if (
+                logit > state[_HIGHEST]
+                and logit > state[_LAST_LOGIT]
+                and state[_SINCE] >= _REFRACTORY_HOPS
+            ):
+                state[_HIGHEST] = logit
+                state[_WAIT] = WAIT_HOPS
+            elif state[_WAIT]:
+                state[_WAIT] -= 1
+                if not state[_WAIT]:
+                    row[_BEAT] = 1
+                    state[_SINCE] = WAIT_HOPS
+                    state[_HIGHEST] = _BEAT_OVER
+            state[_LAST_LOGIT] = logit
+
+            doubt = row[_QUALITY]
+            doubt = _SURE if doubt > _SURE else -_SURE if doubt < -_SURE else doubt
+            state[_DOUBT] += doubt - (state[_DOUBT] >> 5)
+            state[_SNR] += row[_HEART_RATE] - (state[_SNR] >> 5)
+            bad_over = _BAD_UNTIL if state[_VERDICT] == _BAD else _BAD_OVER
+            if state[_DOUBT] > bad_over or state[_SINCE] == _LOST_HOPS:
+                state[_VERDICT] = _BAD
+            elif state[_SNR] > (_GOOD_UNTIL if state[_VERDICT] == _GOOD else _GOOD_OVER):
+                state[_VERDICT] = _GOOD
+            else:
+                state[_VERDICT] = _BEATS_ONLY
+
+            trust = (_BAD_OVER - state[_DOUBT]) >> 6
+            if state[_VERDICT] == _BAD:
+                trust = 0
+            elif state[_SINCE] > _UNSEEN_HOPS:
+                trust = state[_TRUST] - 2
+            elif trust > state[_TRUST] + 2:
+                trust = state[_TRUST] + 2
+            state[_TRUST] = 0 if trust < 0 else trust if trust < 63 else 63
+            row[_OFFSET] |= state[_TRUST] << 24
+        row[_QUALITY] = state[_VERDICT]
+        row = ptr32(uint(row) + _ROW_BYTES)
+
+
+def verdict_step(lag_hops: int) -> Step:
+    step = Step("learned_verdict", _SLOTS)
+    step.state[_EARLY] = lag_hops
+    step.state[_SINCE] = _REFRACTORY_HOPS
+    step.state[_HIGHEST] = _BEAT_OVER
+    step.state[_LAST_LOGIT] = _SURE
+    step.state[_DOUBT] = _BAD_UNTIL
+    step.state[_SNR] = _GOOD_OVER
+    return step

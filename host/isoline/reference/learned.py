@@ -1,0 +1,107 @@
+"""The learned stage in floats: the smoother, the beats and the verdict on quality."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy import signal as scipy_signal
+
+from isoline.reference.jumps import without_jumps
+from isoline.reference.learned_bands import HOP, RATE, Array, bands, features
+from isoline.reference.learned_network import Said, network
+
+Indices = NDArray[np.int64]
+
+GOOD, BEATS, BAD = range(3)
+
+_HOP_RATE = RATE / HOP
+_BEAT_OVER = -0.5  # a logit
+_WAIT_HOPS, _REFRACTORY_HOPS, _UNSEEN_HOPS, _LOST_HOPS = 6, 14, 240, 360
+_MEAN_HOPS = 32
+_BAD_OVER, _BAD_UNTIL = 0.0, -1.0
+_GOOD_OVER_DB, _GOOD_UNTIL_DB = 12.0, 10.0
+_FADE_LOGITS, _FADE_HOPS = 0.5, 32
+_STEEPEST_MV = 2.0
+
+
+class Verdict(NamedTuple):
+    """One of each for every hop, but for `beats`, which lists hops."""
+
+    beats: Indices
+    quality: Indices
+    trust: Array
+
+
+def _listen(signal: Array, fs: float) -> Said:
+    heart, box = without_jumps(signal, fs), max(int(fs / RATE + 0.5), 1)
+    microvolts = scipy_signal.lfilter(np.ones(box) / box, 1, 1000 * (heart - heart[0]))
+    times = np.arange(0, len(signal) - 1, fs / RATE)
+    return network(features(np.interp(times, np.arange(len(signal)), microvolts)))
+
+
+def _beat_hops(logit: Array) -> Indices:
+    found = [-_REFRACTORY_HOPS]
+    for hop in 1 + np.flatnonzero((logit[1:] > _BEAT_OVER) & (np.diff(logit) > 0)):
+        if hop - found[-1] >= _REFRACTORY_HOPS and not logit[hop:][: _WAIT_HOPS + 1].argmax():
+            found.append(hop)
+    return np.array(found[1:], np.int64)
+
+
+def _mean(values: Array, start: float) -> Array:
+    return scipy_signal.lfilter([1], [_MEAN_HOPS, 1 - _MEAN_HOPS], values - start) + start
+
+
+def _judge(said: Said) -> Verdict:
+    beats, hops = _beat_hops(said.beat), np.arange(len(said.beat))
+    latest = np.r_[-_REFRACTORY_HOPS, beats][np.searchsorted(beats + _WAIT_HOPS, hops, "right")]
+    doubts, snrs = _mean(said.bad.clip(-8, 8), _BAD_UNTIL), _mean(said.snr_db, _GOOD_OVER_DB)
+    quality, trust = [GOOD], [0.0]
+    for doubt, snr, since in zip(doubts, snrs, hops - latest, strict=True):
+        if doubt > (_BAD_UNTIL if quality[-1] == BAD else _BAD_OVER) or since >= _LOST_HOPS:
+            quality.append(BAD)
+            trust.append(0.0)
+            continue
+        good = snr > (_GOOD_UNTIL_DB if quality[-1] == GOOD else _GOOD_OVER_DB)
+        quality.append(GOOD if good else BEATS)
+        most = trust[-1] + (1 if since <= _UNSEEN_HOPS else -1) / _FADE_HOPS
+        trust.append(min(max(min(most, (_BAD_OVER - doubt) / _FADE_LOGITS), 0), 1))
+    return Verdict(beats, np.array(quality[1:]), np.array(trust[1:]))
+
+
+def _r_peaks(signal: Array, fs: float, places: Array) -> Indices:
+    narrow, wide, search = (int(seconds * fs + 0.5) for seconds in (0.006, 0.045, 0.05))
+    means = [ndimage.uniform_filter1d(signal, 2 * n + 1, mode="nearest") for n in (narrow, wide)]
+    contrast, lean, peaks = means[0] - means[1], 0.0, []
+    for place in np.round(places).astype(int):
+        first = max(place - search, 0)
+        near = contrast[first : place + search + 1]
+        up = near.max() * (1.5 if lean >= 0 else 1 / 1.5) >= -near.min()
+        peaks.append(first + (near.argmax() if up else near.argmin()))
+        lean += ((1 if up else -1) - lean) / 32
+    return np.array(peaks, np.int64)
+
+
+def detect(signal: Array, fs: float) -> tuple[Indices, Indices]:
+    """The R peaks, and each sample's quality. Neither covers the last half second."""
+    verdict = _judge(_listen(signal, fs))
+    hops = (np.arange(len(signal)) * _HOP_RATE / fs).astype(int)
+    quality = verdict.quality[hops[hops < len(verdict.quality)]]
+    return _r_peaks(without_jumps(signal, fs), fs, verdict.beats * fs / _HOP_RATE), quality
+
+
+def _no_steeper_than_a_heart(signal: Array, fs: float) -> Array:
+    steepest, followed = _STEEPEST_MV * max(RATE / fs, 1), signal.copy()
+    for sample in range(1, len(signal)):
+        last = followed[sample - 1]
+        followed[sample] = min(max(signal[sample], last - steepest), last + steepest)
+    return followed
+
+
+def learned(signal: Array, fs: float, heard: Array | None = None) -> Array:
+    """Smooth `signal`. The network listens to `heard`, from before the baseline filter."""
+    said = _listen(signal if heard is None else heard, fs)
+    cuts = said.cuts * _judge(said).trust
+    places, hops = np.arange(len(signal)) * _HOP_RATE / fs, np.arange(cuts.shape[1])
+    split = bands(_no_steeper_than_a_heart(signal, fs), fs)
+    return signal - sum(np.interp(places, hops, c) * b for c, b in zip(cuts, split, strict=True))
