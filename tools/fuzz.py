@@ -9,12 +9,15 @@ run goes on. The last lines give the number of executions.
 
 import argparse
 import io
+import json
 import os
 import resource
 import signal
+import struct
 import sys
 import traceback
 import warnings
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -33,8 +36,10 @@ with atheris.instrument_imports(include=["isoline", "isoline_firmware"]):
     import isoline.formats.read_wfdb
     import isoline.formats.text.table  # noqa: F401
     from isoline import InputError, Settings, open_recording
+    from isoline.formats.board_log import BoardLog
     from isoline.formats.sidecar import sidecar_text
     from isoline_firmware.link import codec
+    from isoline_firmware.live import log_blocks
 
 MEMORY_CAP = 3 << 30  # bytes of address space
 CPU_CAP_S = 10  # for one input
@@ -80,6 +85,33 @@ def frames() -> list[bytes]:
     frame = codec.Frame()
     payloads = (b"", bytes(range(256)), bytes([codec.END]) * codec.MAX_PAYLOAD)
     return [bytes(frame.wire[: frame.encode(1, 2, frame.put(each))][1:-2]) for each in payloads]
+
+
+def check_log(data: bytes) -> None:
+    """Each part gets a length and a checksum, which no mutation would find, but for the last."""
+    *parts, tail = data.split(NEXT_FILE)
+    start = log_blocks.HEADER_BYTES - len(log_blocks.MAGIC) - 2  # the kind, first row and rows
+    blocks = [
+        log_blocks.MAGIC + part[:start] + struct.pack("<H", len(part[start:])) + part[start:]
+        for part in parts
+    ]
+    sealed = b"".join(block + struct.pack("<I", zlib.crc32(block)) for block in blocks)
+    Path("a.isolog").write_bytes(sealed + tail)
+    with suppress(InputError):
+        log = BoardLog(Path("a.isolog"))
+        assert sum(map(len, log.samples())) == log.length
+
+
+def logs() -> list[bytes]:
+    about = json.dumps({"version": log_blocks.VERSION, "settings": Settings(250, True).to_dict()})
+    blocks = [
+        (log_blocks.SETTINGS, 0, 0, about.encode()),
+        (log_blocks.SAMPLES, 0, 8, bytes(range(131, 171))),
+        (log_blocks.MARKER, 3, 0, b"go"),
+        (log_blocks.END, 20, 0, b"stopped"),
+    ]
+    parts = [struct.pack("<BIH", *head) + payload + NEXT_FILE for *head, payload in blocks]
+    return [b"".join(parts), b"".join(parts[:2]) + log_blocks.MAGIC]
 
 
 def tables() -> list[bytes]:
@@ -145,6 +177,7 @@ TARGETS = {
     "wfdb": (reader("a.hea", "b.hea", "a.dat", "a.atr"), records),
     "sidecar": (reader("a.csv", "a.csv.json"), sidecars),
     "frames": (check_frame, frames),
+    "log": (check_log, logs),
 }
 
 

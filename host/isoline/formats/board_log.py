@@ -18,6 +18,7 @@ from isoline_firmware.live import log_blocks as blocks
 from isoline_firmware.settings import Settings
 
 POWER_LOST = "power lost"  # how a log ended that does not say
+_UNUSABLE = (ValueError, TypeError, KeyError, AttributeError, ArithmeticError, RecursionError)
 _GAP_ROWS = 16384  # at a time
 _MOST_MISSING_ROWS = 1 << 22  # beyond what the file's own bytes could have held
 
@@ -147,7 +148,7 @@ class BoardLog:
             version = about.pop("version")
             if version == blocks.VERSION:
                 return about, Settings(**about.pop("settings"))
-        except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
+        except _UNUSABLE as error:
             raise InputError(f"{self.path}: its settings cannot be used ({error})") from error
         raise InputError(f"{self.path}: is a log of version {version}; upgrade Isoline to read it")
 

@@ -27,6 +27,7 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "is a workbook; save the sheet as CSV",
     b"\x1f\x8b": "is compressed; unpack it first",
     b"%PDF": "is a PDF, which holds a picture and no samples; export the recording as CSV",
+    b"\xa5\x1e": "is a board's log; `isoline fetch` makes a recording of it",
     b"MATLAB": "is a MATLAB file; name its .hea header if it has one, or save it as CSV",
 }
 _EXAMINED = 1 << 16  # bytes

@@ -1,7 +1,9 @@
 """Whatever a file holds, it is read consistently or refused in one line."""
 
 import re
+import struct
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from isoline import InputError, Settings, open_recording
+from isoline.formats.board_log import BoardLog
 from isoline.formats.pipeline import through_chain
 from isoline.formats.source import CHUNK
+from isoline_firmware.live import log_blocks
 
 EXTREMES = "0 -0 1 512 -0.145 0,5 1.000,5 1e308 -1e308 1e-320 1e999 9e15 99999999999999999999 nan"
 STAMPS = "14:07:31.208 99:99:99 0:0 2025-04-09T14:14:52Z 0001-01-01T00:00+23:00"
@@ -86,3 +90,11 @@ def test_any_text(content):
 @pytest.mark.parametrize("text", FOUND)
 def test_what_fuzzing_found(text):
     read_or_refuse(text.encode())
+
+
+def test_a_logs_settings_may_be_nested_too_deep():
+    block = struct.pack(log_blocks.HEADER, log_blocks.MAGIC, log_blocks.SETTINGS, 0, 0, 1400)
+    block += b"[" * 1400
+    Path("a.isolog").write_bytes(block + struct.pack("<I", zlib.crc32(block)))
+    with pytest.raises(InputError, match="settings cannot be used"):
+        BoardLog(Path("a.isolog"))
