@@ -2,18 +2,19 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from isoline.bench.quality.beats import compare
+from isoline.bench.quality.beats import Annotations, compare
+from isoline.bench.quality.faults import PQRST, QRS, within
 from isoline.emulation.processor import Processor
 from isoline.engine.samples import Filtered, Samples
 from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
 from isoline.reference.beats import beats as reference_beats
 from isoline.signals.noise import hum
-from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
+from isoline_firmware.block import BAD, BEATS_ONLY, CLIPPED, GAP, GOOD, LEAD_OFF
 from isoline_firmware.kernels.beats import plan
 from isoline_firmware.settings import Settings
 from support.checked import checked_kernel
-from support.pqrst import FS, PQRST, QRS, lead, regular
+from support.pqrst import FS, lead, regular
 
 RATES = [125, 128, 200, 250, 360, 500, 1000]
 
@@ -35,16 +36,16 @@ def row_by_row(signal, fs=FS, flags=None):
     return [twin.process(samples[at : at + 1]) for at in range(len(samples))]
 
 
-def assert_beats(beats, expected, within=1):
+def assert_beats(beats, expected, slack=1):
     assert len(beats) == len(expected), (beats, expected)
-    assert np.abs(beats - expected).max() <= within
+    assert np.abs(beats - expected).max() <= slack
 
 
 @pytest.mark.parametrize("fs", RATES)
 @pytest.mark.parametrize("gain", [1, -1, 0.3, 10])
 def test_every_beat_from_the_first_is_marked_on_its_peak(fs, gain):
     peaks = regular(72, 12, fs)
-    assert_beats(found(gain * lead(peaks, 12, fs), fs), peaks, within=fs // 500)
+    assert_beats(found(gain * lead(peaks, 12, fs), fs), peaks, slack=fs // 500)
 
 
 @pytest.mark.parametrize("start", np.arange(0.1, 0.9, 0.1))
@@ -86,7 +87,7 @@ def test_a_t_wave_taller_than_the_qrs_is_no_beat():
 def test_marks_do_not_hop_between_an_equal_r_and_s():
     peaks = regular(70, 30)
     signal = lead(peaks, 30, waves=[(0, 0.01, 1), (0.03, 0.01, -1)]) + noise(0.05, 30 * FS)
-    assert_beats(found(signal), peaks, within=2)
+    assert_beats(found(signal), peaks, slack=2)
 
 
 def test_offset_wander_and_hum_move_no_mark():
@@ -205,3 +206,17 @@ def test_full_scale_input_overflows_nothing_and_beats_stay_in_order(fs):
 
 def test_state_is_under_4_kb_at_1000_hz():
     assert sum(4 * (len(step.state) + len(step.memory)) for step in plan(bare(1000))) < 4000
+
+
+def test_at_most_2_of_100_starts_in_mid_beat_give_a_false_first_beat(datasets):
+    signal, truth = datasets.ecg("103", 60 * FS), Annotations.read(datasets, "103").beats
+    starts = np.random.default_rng(0).integers(0, 55 * FS, 100)
+    firsts = np.array([at + found(signal[at:][: 3 * FS])[0] for at in starts])
+    assert np.sum(~within(firsts, truth, 0.15 * FS)) <= 2
+
+
+@pytest.mark.parametrize(("noise_mv", "verdict"), [(0.01, GOOD), (0.1, BEATS_ONLY), (1, BAD)])
+def test_quality_falls_as_noise_grows_and_adds_no_delay(noise_mv, verdict):
+    signal = lead(regular(70, 20), 20) + noise(noise_mv, 20 * FS)
+    assert np.mean(clean_whole(bare(), signal).quality[2 * FS :] == verdict) > 0.9
+    assert Twin(bare()).delay == 0

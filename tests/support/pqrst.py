@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from isoline.bench.quality.faults import PQRST
+
 FS = 360
-# Each wave's centre (s from the R peak), width (s) and height (mV).
-QRS = [(-0.028, 0.008, -0.1), (0, 0.010, 1.0), (0.028, 0.008, -0.2)]
-PQRST = [(-0.16, 0.022, 0.12), *QRS, (0.24, 0.045, 0.3)]
 
 
 def regular(bpm, seconds, fs=FS, first=0.3):

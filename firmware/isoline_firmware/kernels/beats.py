@@ -7,10 +7,10 @@ This kernel decides which candidates are beats. One is, if its height exceeds
 where `level` follows the beats' heights, `noise` those of the other candidates, and `trough` is how
 low the envelope fell after it. Within 300 ms of a beat it may be a T wave, and must also reach 5/8
 of that beat; within 470 ms if its pitch is as low as a T wave's. A stream may begin just after a
-beat, so nothing of that pitch counts at first. When half an interval has passed since a beat was
-due, the best candidate that reached 5/8 of its threshold is taken after all. After two seconds with
-no beat the rhythm is lost, as it is at the start and after lead-off: the level then halves each
-second.
+beat, so nothing small or of that pitch counts at first. When half an interval has passed since a
+beat was due, the best candidate that reached 5/8 of its threshold is taken after all. After two
+seconds with no beat the rhythm is lost, as it is at the start and after lead-off: the level then
+halves each second.
 
 While the rhythm is lost or weak, a beat must also clear its trough by eight times the usual one,
 which noise does not, and by the signal's roughness, which the click of hum starting or stopping
@@ -39,6 +39,7 @@ _GAP = const(4)
 
 # A 1 mV QRS is about 700 high.
 _FLOOR = const(25)
+_FIRST_FLOOR = const(160)  # above most P and T waves
 _WEAK = const(128)  # a rhythm of a lower level
 _SURE = const(256)  # high enough, however noisy or rough the signal
 _FIRST_LEVEL = const(256)
@@ -112,8 +113,9 @@ def beats(state: ptr32, memory: ptr32, row: ptr32, count: int):
                 if floor > _SURE:
                     floor = _SURE
                 floor += trough
-                if floor < _FLOOR:
-                    floor = _FLOOR
+                least = _FIRST_FLOOR if state[_WARY] else _FLOOR
+                if floor < least:
+                    floor = least
             threshold = ((5 * state[_LEVEL] + 14 * state[_NOISE]) >> 7) + (trough >> 1)
             plausible = height >= floor and 2 * height >= 3 * trough
             if 8 * height < 5 * state[_LAST_HEIGHT]:

@@ -50,7 +50,7 @@ _FLANK = const(6)  # the change before the jump
 _MOVED = const(7)  # since the jump began
 _AREA = const(8)
 _JUMP = const(9)  # the steep part of _MOVED
-_PEAK = const(10)  # the steepest change
+_PEAK = const(10)  # the steepest change, or _STEEPEST once it has gone further than a heart can
 _STEEP_COUNT = const(11)
 _CALM_LEFT = const(12)
 _SPIKE = const(13)
@@ -112,7 +112,9 @@ def jumps(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     state[_CALM_LEFT] -= 1
                     heart = _OVER_FLANK * size > state[_PEAK]
 
-                if heart and state[_PEAK] * state[_STEEP_COUNT] < _BEYOND_A_HEART:
+                if state[_MOVED] > _BEYOND_A_HEART or state[_MOVED] < -_BEYOND_A_HEART:
+                    state[_PEAK] = _STEEPEST
+                if heart and state[_PEAK] < _BEYOND_A_HEART:
                     state[_AGE] = -1
                     change = state[_MOVED] + state[_AREA]
                 elif state[_CALM_LEFT] and state[_AGE] < state[_LONGEST]:

@@ -80,7 +80,7 @@ def median(state: ptr32, ranked: ptr32, row: ptr32, count: int):
                 state[_WAY] = 0
             elif row[_FLAGS] & _GAP:
                 state[_MISSING] += 1
-            elif not state[_WAIT]:
+            else:
                 hidden = row[_SIGNAL] - state[_LEVEL]
                 if not (hidden > _LEAST_STEP or hidden < -_LEAST_STEP):
                     state[_LEVEL] = row[_SIGNAL]

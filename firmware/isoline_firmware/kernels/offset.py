@@ -30,7 +30,7 @@ _FULL_SCALE = const(524287)
 
 _MAX_OFFSET = const(300000)
 _START_HEADROOM = const(12000)  # a first sample beyond any swing is an offset
-_GLIDE = const(2)  # µV from one sample to the next
+_GLIDE = const(5)  # µV in two samples
 _SPIKE_MS = const(12)  # as a front-end smears it
 _SETTLE_MS = const(1000)
 _FLAT_MS = const(120)
@@ -47,13 +47,14 @@ _OUT_FOR = const(7)  # samples since the signal left the headroom
 _FLAT_FOR = const(8)
 _REST_LEFT = const(9)  # samples in which a flat extreme is still the line between two beats
 _LOCK_LEFT = const(10)  # samples until the offset may be latched again
-_ARRIVAL = const(11)  # the size of the change that led to the present value
+_GLIDED = const(11)  # whether the two changes that led to this value were slight
 _RAIL = const(12)
 _SPIKE = const(13)
 _SETTLE = const(14)
 _FLAT = const(15)
 _BEAT_LENGTH = const(16)
-_SLOTS = const(17)
+_EARLIER = const(17)  # the value before the last
+_SLOTS = const(18)
 
 
 @micropython.viper
@@ -104,14 +105,16 @@ def offset(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     state[_HIGHEST] = sample
                 inside = state[_LOWEST] < sample and sample < state[_HIGHEST]
                 if value != state[_LAST] or spike or inside:
-                    change = value - state[_LAST]
-                    state[_ARRIVAL] = change if change > 0 else 0 - change
+                    last = value - state[_LAST]
+                    both = value - state[_EARLIER]
+                    steep = last > 1 or last < -1 or both > _GLIDE or both < -_GLIDE
+                    state[_GLIDED] = 0 if steep else both  # noise comes and goes
                     state[_FLAT_FOR] = 0
                 elif sample == state[_RAIL]:
                     flags |= _CLIPPED
                 elif state[_FLAT_FOR] < state[_FLAT]:
                     state[_FLAT_FOR] += 1
-                elif state[_REST_LEFT] or state[_ARRIVAL] <= _GLIDE:
+                elif state[_REST_LEFT] or state[_GLIDED]:
                     state[_REST_LEFT] = state[_BEAT_LENGTH]
                 else:
                     state[_RAIL] = sample
@@ -132,6 +135,7 @@ def offset(state: ptr32, memory: ptr32, row: ptr32, count: int):
             row[_FLAGS] = flags
             row[_OFFSET] = (state[_LATCHED] & state[_KEPT]) + spike
             sample = value + state[_LATCHED]
+        state[_EARLIER] = state[_LAST]
         row[_SIGNAL] = state[_LAST] = sample - state[_LATCHED]
         row = ptr32(uint(row) + _ROW_BYTES)
 

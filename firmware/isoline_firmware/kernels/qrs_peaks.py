@@ -8,8 +8,9 @@ up as down, the way that recent ones went wins, so that marks do not hop between
 
 A candidate is held until its R peak is `report_age` old, and a higher peak in that time replaces
 it: that is how a QRS hides its own P wave. Its row then carries its height in SCRATCH_A, which is
-otherwise zero. Two columns that later steps fill are borrowed for the lowest envelope since the
-peak, and for the pitch. Height and trough are mean microvolts, and the pitch is per second.
+otherwise zero. Two columns that later steps fill are borrowed for its pitch and its trough: the
+lowest envelope since the peak, but at least a third of the present one, so that a candidate which
+hides another as high has little contrast. Heights are mean microvolts; the pitch is per second.
 
 Scaling: the envelope is under 2^27, and the sum of the band's changes under 2^23.
 """
@@ -67,6 +68,8 @@ def qrs_peaks(state: ptr32, window: ptr32, row: ptr32, count: int):
             if not state[_WAIT]:
                 height = state[_HIGHEST] // state[_WIDTH]
                 row[_SCRATCH_A] = height
+                if state[_TROUGH] < state[_ENVELOPE] // 3:
+                    state[_TROUGH] = state[_ENVELOPE] // 3
                 row[_TROUGH_COLUMN] = state[_TROUGH] // state[_WIDTH]
                 row[_PITCH_COLUMN] = state[_TRAVEL] // (height + 1) * state[_PER_SECOND] >> 4
                 state[_LEAN] += (state[_VOTE] - state[_LEAN]) >> 5

@@ -57,11 +57,11 @@ def _recent_mean(values: Floats, first: float) -> float:
 
 def _candidates(signal: Floats, fs: float) -> _Candidates:
     taps, width = band_taps(fs), _samples(0.090, fs)
-    if len(taps) % 2 == 0:
-        taps = np.convolve(taps, _average(2))
     band = np.convolve(np.pad(signal, len(taps) // 2, mode="edge"), taps, "valid")
     envelope = uniform_filter1d(np.abs(band), width)
-    travel = uniform_filter1d(np.abs(np.gradient(band)) * fs, width)
+    travel = uniform_filter1d(np.abs(np.diff(band, prepend=0)) * fs, width)
+    if len(taps) % 2 == 0:  # the band lies between the samples
+        band = band[:-1] + band[1:]
     unseen = len(taps) // 2 + width // 2  # how far ahead a centred envelope looks
 
     rows: list[tuple[int, int, int]] = []
@@ -72,12 +72,13 @@ def _candidates(signal: Floats, fs: float) -> _Candidates:
         at = under[np.argmax(np.abs(band[under]) * favoured)]
         until = at + _samples(_REPORT_S, fs) - unseen
         held = bool(rows) and peak <= rows[-1][2]
-        if not held and until + unseen < len(band) and not envelope[peak : until + 1].argmax():
+        if not held and until + unseen < len(signal) and not envelope[peak : until + 1].argmax():
             rows.append((at, peak, until))
             lean += (np.sign(band[at]) * envelope[peak] - lean) / 32
 
     at, peaks, ends = np.array(rows, np.int64).reshape(-1, 3).T
     troughs = np.array([envelope[peak : end + 1].min() for _, peak, end in rows])
+    troughs = np.maximum(troughs, envelope[ends] / 3)
     quiet = lfilter([1 / 8], [1, -7 / 8], troughs - 0.010) + 0.010
     hum = usual_change(signal, fs)[ends + unseen] * fs / 256
     floor = troughs + np.minimum(np.maximum(8 * quiet, hum), 0.256)
@@ -105,10 +106,11 @@ def _margin(found: _Candidates, beats: list[int], others: list[int], now: int) -
     waits = np.diff(found.time[[*recent, now]], prepend=-_LOST_S)
     level = _level(found.height[recent], waits)
     lower = not beats or height < 5 / 8 * found.height[beats[-1]]
-    late_t = waits[-1] < 0.470 or found.time[now] < 0.510
+    first = found.time[now] < 0.510
+    late_t = first or waits[-1] < 0.470
     t_wave = lower and (waits[-1] < 0.300 or (late_t and found.blunt[now]))
     doubtful = waits[-1] >= _LOST_S or level < 0.128
-    if t_wave or height < max(0.025, 1.5 * trough, doubtful * found.floor[now]):
+    if t_wave or height < max(0.025, 1.5 * trough, doubtful * max(found.floor[now], first * 0.16)):
         return 0.0
     noise = _recent_mean(found.height[others[-_REMEMBERED:]], 0.0)
     return float(height / (5 / 16 * level + 7 / 8 * noise + trough / 2))

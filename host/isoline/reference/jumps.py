@@ -38,7 +38,7 @@ def jump_sizes(signal: Floats, fs: float) -> Floats:
         before, after = change[max(0, run.start - 2) : run.start], change[run.stop :][:1]
         flanks = np.r_[before, after]
         alone = len(inside) <= round(_BRIEF_S * fs) and abs(inside).max() > 3 * abs(flanks).max()
-        if alone or abs(inside).max() * len(inside) > _BEYOND_A_HEART_MV:
+        if alone or abs(inside.cumsum()).max() > _BEYOND_A_HEART_MV:
             jumps[run] = inside - flanks[-2:].mean()
             if abs(jumps[run].sum()) < LEAST_STEP_MV:  # a spike leaves no step behind
                 jumps[run.stop - 1] -= jumps[run].sum()

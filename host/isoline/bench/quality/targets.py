@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from isoline.bench.quality import hum_rows, measures, reference_rows
+from isoline.bench.quality import fault_rows, hum_rows, measures, reference_rows, rhythm_rows
 from isoline.bench.quality.target import Target, at_most, own, synthetic
 
 
@@ -27,4 +27,6 @@ TARGETS = (
     at_most("st_shift_uv", "chain", "ST shift (µV)", 20, measures.st_shift_uv),
     own("gap_swing_mv", "chain", "swing after a gap (mV)", 0.5, measures.gap_swing_mv),
     own("gap_recovery_s", "chain", "recovery from a gap (s)", 2, measures.gap_recovery_s),
+    *fault_rows.TARGETS,
+    *rhythm_rows.TARGETS,
 )

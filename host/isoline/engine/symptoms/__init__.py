@@ -7,8 +7,9 @@ it, as one line, or None.
 from collections.abc import Callable
 
 from isoline.engine.stream import Cleaned
+from isoline.engine.symptoms import rhythm
 from isoline_firmware.settings import Settings
 
 Symptom = Callable[[Cleaned, Settings], str | None]
 
-SYMPTOMS: tuple[Symptom, ...] = ()
+SYMPTOMS: tuple[Symptom, ...] = (rhythm.too_fast_for_a_heart, rhythm.noise_with_no_heart)
