@@ -1,5 +1,7 @@
 """The page, in Chromium, on a file."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,8 @@ from support.pulses import pulses
 FS = 250
 BPM = 75
 GAP_S = (60, 62)
+FLAT_S = (130, 150)
+MARKER = "<b>stand</b> up"
 NAME = "<img src=x>"
 
 
@@ -17,13 +21,15 @@ def signal_mv():
     seconds = np.arange(180 * FS) / FS
     signal = np.round(pulses(seconds, BPM) + 0.2 * np.sin(2 * np.pi * 60 * seconds), 3)
     signal[GAP_S[0] * FS : GAP_S[1] * FS] = np.nan
+    signal[FLAT_S[0] * FS : FLAT_S[1] * FS] = 0
     return signal
 
 
 @pytest.fixture(scope="module")
 def file_page(tmp_path_factory, signal_mv):
     path = tmp_path_factory.mktemp("view") / f"{NAME}.csv"
-    np.savetxt(path, signal_mv, "%.3f", header="ecg_mv", comments="")
+    rows = (f"{value},{MARKER if n == 90 * FS else ''}\n" for n, value in enumerate(signal_mv))
+    path.write_text("ecg_mv,marker\n" + "".join(rows))
     with (
         view_command(path, "--fs", FS, "--units", "mV") as (_, address),
         required_browser() as browser,
@@ -100,15 +106,97 @@ def test_keys_and_the_mouse_scroll_and_zoom(page):
     for _ in range(12):
         page.keyboard.press("-")
     until(page, "frame.start === 0 && frame.start + frame.step * frame.raw.length >= 180")
-    assert 180 < page.evaluate("viewport.span") < 3 * 180
+    assert page.evaluate("viewport.span") == pytest.approx(180)
+    assert page.locator("#speed option:checked").inner_text() == "Whole record"
     assert np.nanmax(painted(page, "raw")[1]) > 1  # zooming out keeps the peaks
 
 
-def test_it_fits_a_phone(page):
+def test_zooming_all_the_way_out_and_reloading_keep_the_place(page):
+    page.keyboard.press("g")
+    page.keyboard.type("1:75\n")
+    assert page.evaluate("viewport.left") == 0
+    page.fill("#go", "0:40")
+    page.keyboard.press("Enter")
+    for key in "-" * 12:
+        page.keyboard.press(key)
+    page.reload()
+    until(page, "window.viewport?.span > 179")
+    while page.locator("#speed option:checked").inner_text() != "25 mm/s":
+        page.keyboard.press("+")
+    assert page.evaluate("viewport.left") == pytest.approx(40)
+
+
+def test_it_steps_between_bad_stretches_and_gives_no_rate_in_one(page):
+    for key, second in (("n", GAP_S[0]), ("n", FLAT_S[0]), ("p", GAP_S[0])):
+        page.keyboard.press(key)
+        is_there = f"(run) => run.quality === 'bad' && Math.abs(run.start - {second}) < 3"
+        until(page, f"frame.qualities.some({is_there})")
+        assert (
+            page.evaluate("viewport.left") < second < page.evaluate("viewport.left + viewport.span")
+        )
+    go_to(page, FLAT_S[0] + 6)
+    assert (page.inner_text("#quality"), page.inner_text("#heart-rate")) == ("Bad", "–")
+
+
+def test_a_marker_is_text_and_divides_the_results(page):
+    page.get_by_role("button", name=MARKER).click()
+    until(page, "frame.notes.length === 1")
+    assert page.evaluate("frame.notes") == [{"time": 90, "text": MARKER, "kind": "marker"}]
+    cells = page.locator("#results tr", has_text="Before any marker").locator("td")
+    assert [float(text) for text in cells.all_inner_texts()[:3]] == [BPM, 0, 0]
+
+
+def test_the_export_is_what_is_on_the_paper(page):
+    go_to(page, 87)
+    page.select_option("#gain", "5")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="SVG").click()
+    texts = {each.text for each in ElementTree.parse(download.value.path()).iter()}
+    assert {"25 mm/s, 5 mm/mV", "1:28", "1:35", "Raw", "Clean", MARKER} <= texts
+
+
+def test_the_mains_filter_can_be_switched_off_and_on_in_its_own_menu(page):
+    options = page.locator("#chain option").all_inner_texts()
+    assert "off: leaves hum in" in options
+    for choice, mains in (("off", "off"), ("track", "auto")):
+        page.select_option("[name=mains_filter]", choice)
+        until(page, f"frame.source.chain.options.mains.value === '{mains}'")
+        assert page.input_value("[name=mains_filter]") == choice
+    until(page, "frame.source.state === 'ready'")
+
+
+def test_a_menu_that_the_mouse_used_leaves_the_keys_to_the_paper(page):
+    page.click("#gain")
+    page.select_option("#gain", "5")
+    page.keyboard.press("ArrowRight")
+    assert page.evaluate("[viewport.gain, viewport.left > 0]") == [5, True]
+
+
+def test_every_tab_stop_has_a_name(page):
+    named = "(at) => Boolean(at.ariaLabel || at.labels?.length || at.closest('button')?.innerText)"
+    page.focus("#speed")
+    while not page.evaluate("document.activeElement.name === 'mains'"):
+        assert page.evaluate(f"({named})(document.activeElement)")
+        page.keyboard.press("Tab")
+
+
+def test_on_a_phone_it_fits_a_finger_and_a_pinch_zooms(page):
     page.set_viewport_size({"width": 360, "height": 700})
     until(page, "viewport.pixels < 360")
-    for control in page.locator("button:visible, select, input").all():
+    for control in page.locator(":is(button, select, input):visible").all():
         box = control.bounding_box()
         assert 0 <= box["x"] <= 360 - box["width"]
+        assert min(box["width"], box["height"]) >= 44
     until(page, "document.documentElement.scrollWidth <= 360")
+
+    go_to(page, 100)
+    page.locator("#paper").scroll_into_view_if_needed()
+    y = page.locator("#paper").bounding_box()["y"] + 100
+    middle = page.evaluate("viewport.left + viewport.span / 2")
+    touch = page.context.new_cdp_session(page)
+    for kind, apart in (("touchStart", 40), ("touchMove", 55), ("touchMove", 70), ("touchEnd", 0)):
+        fingers = [{"x": 180 + side * apart, "y": y} for side in (-1, 1) if apart]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    until(page, "viewport.squareSeconds === 0.1")
+    assert page.evaluate("viewport.left + viewport.span / 2") == pytest.approx(middle, abs=0.05)
     page.set_viewport_size({"width": 1000, "height": 700})

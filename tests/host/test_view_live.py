@@ -12,6 +12,7 @@ from PIL import Image
 
 from isoline.bench.speed.patient_fit import fit_to_patient
 from isoline.emulation import patient
+from isoline.formats import open_recording
 from isoline.link.launch import launched
 from support.page import opened, painted, required_browser, until, view_command
 
@@ -28,7 +29,8 @@ def browser():
 @pytest.fixture(scope="module")
 def view(tmp_path_factory):
     folder = tmp_path_factory.mktemp("view")
-    with view_command("--port", "virtual", "--out", "recordings", cwd=folder) as (_, address):
+    arguments = ("--port", "virtual", "--out", "recordings", "--detector", "envelope")
+    with view_command(*arguments, cwd=folder) as (_, address):
         yield SimpleNamespace(address=address, folder=folder)
 
 
@@ -102,11 +104,29 @@ def test_switching_the_mains_filter_off_brings_the_hum_back(page):
     until(page, "frame.source.chain.options.mains.value === 'auto'")
 
 
-def test_a_chain_that_the_board_refuses_is_explained_and_undone(page):
-    page.select_option("[name=smooth]", "nlm-full")
-    page.locator("#refusal", has_text="nlm-full").wait_for()
-    assert page.input_value("[name=smooth]") == "off"
-    let_run(page, 0.3)
+def test_a_board_is_offered_only_what_it_can_run(page):
+    smoothers = page.evaluate("frame.source.chain.options.smooth.choices")
+    assert "nlm" in smoothers
+    assert "nlm-full" not in smoothers
+    assert page.is_disabled("[name=canceller]")
+
+
+def test_a_recording_takes_a_name_a_length_and_markers(page, view):
+    page.fill("#record-name", "../lab")
+    page.click("#record")
+    page.locator("#alert", has_text="The recording failed to start").wait_for()
+    page.fill("#record-name", "lab one")
+    page.fill("#record-length", "0:04")
+    page.fill("#mark-text", "stand up")
+    page.focus("[name=baseline]")
+    page.click("#record")
+    page.keyboard.press("m")
+    until(page, "frame.source.recording.note.startsWith('Saved')")
+    assert not page.is_visible("#alert")
+    assert "stand up" in page.inner_text("#results")
+    recording = open_recording(view.folder / "recordings" / "lab-one.hea")
+    assert recording.length == 4 * FS
+    assert [marker.text for marker in recording.markers] == ["stand up"]
 
 
 def test_a_recording_outlives_a_frozen_and_a_closed_tab_and_opens_with_wfdb(browser, view):
@@ -116,7 +136,7 @@ def test_a_recording_outlives_a_frozen_and_a_closed_tab_and_opens_with_wfdb(brow
         page.evaluate("() => { for (const end = Date.now() + 2500; Date.now() < end; ); }")
     with opened(browser, view.address) as page:
         page.get_by_role("button", name="Stop").click()
-        page.get_by_text("Saved").wait_for()
+        page.locator("#recording", has_text="Saved").wait_for()
         header = view.folder / page.inner_text("#recording").removeprefix("Saved ")
 
     assert {path.parent for path in view.folder.rglob("*.*")} == {view.folder / "recordings"}
@@ -134,7 +154,16 @@ def test_an_unplugged_board_shows_as_such_and_reconnects(browser, tmp_path):
     port = tmp_path / "port"
     with ExitStack() as plugged, launched("virtual") as second_board:
         port.symlink_to(plugged.enter_context(launched("virtual")))
-        arguments = ("--port", port, "--out", tmp_path, "--baseline", "off")
+        arguments = (
+            "--port",
+            port,
+            "--out",
+            tmp_path,
+            "--baseline",
+            "off",
+            "--detector",
+            "envelope",
+        )
         with view_command(*arguments) as (process, address), opened(browser, address) as page:
             page.select_option("[name=mains]", "50")
             page.click("#record")
@@ -143,6 +172,7 @@ def test_an_unplugged_board_shows_as_such_and_reconnects(browser, tmp_path):
             plugged.close()
             page.get_by_text("The board is unplugged").wait_for()
             assert page.is_disabled("#record")
+            assert "The recording ended early" in page.inner_text("#alert")
             lost_at = page.evaluate("frame.last")
             (header,) = tmp_path.glob("*.hea")
             assert wfdb.rdrecord(str(header.with_suffix(""))).sig_len > 0.5 * FS

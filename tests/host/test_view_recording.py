@@ -1,7 +1,10 @@
 """Recordings made through the view's board source, with no browser."""
 
 import errno
+import os
+import threading
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ import wfdb
 from isoline.formats.growing import GrowingFile
 from isoline.view.board_source import BoardSource
 from isoline.view.file_source import open_file
+from isoline.view.tape import Tape
 from isoline_firmware.block import GAP
 from support.line import wait_until
 
@@ -19,7 +23,8 @@ wait_for = partial(wait_until, patience_s=60)
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recordings")
-    with BoardSource("virtual", folder, reference=True, baseline="fast", canceller="nlms") as board:
+    chain = {"baseline": "fast", "canceller": "nlms", "detector": "envelope"}
+    with BoardSource("virtual", folder, reference=True, **chain) as board:
         yield board
 
 
@@ -44,18 +49,60 @@ def test_a_recording_opens_in_the_view_as_it_was_cleaned(board):
     np.testing.assert_allclose(source.history.read(0, saved.shape[1]).low, saved, atol=1e-5)
 
 
+def test_pressing_record_neither_restarts_the_chain_nor_brings_hum_back(board):
+    settled = board.history.end + 6 * 360
+    wait_for(lambda: board.history.end > settled)
+    listener = Mock()
+    board.stream.listeners.append(listener)
+    record(board, 1.2)
+    board.record(False)
+    wait_for(lambda: board.tape.describe()["note"].startswith("Saved"))
+    listener.restarted.assert_not_called()
+    first_second = wfdb.rdrecord(str(board.tape.saved[-1].with_suffix("")), sampto=360).p_signal
+    raw, clean = np.abs(np.fft.rfft(first_second[:, :2], axis=0))[50]
+    assert clean < raw / 15
+
+
+def test_a_folder_that_cannot_be_written_raises_an_alert(board, tmp_path):
+    (tmp_path / "file").touch()
+    tape = Tape(tmp_path / "file" / "folder")
+    tape.start(board.stream)
+    assert tape.describe()["alert"].startswith("The recording failed to start")
+
+
 def test_a_full_disk_ends_the_recording_but_not_the_view(board, monkeypatch):
     def no_room(*_arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     record(board, 0.2)
     monkeypatch.setattr(GrowingFile, "write", no_room)
-    wait_for(lambda: "No space left" in board.tape.describe()["note"])
+    wait_for(lambda: "No space left" in board.tape.describe()["alert"])
     assert board.tape.describe()["seconds"] is None
     shown = board.history.end
     wait_for(lambda: board.history.end > shown + 100)
     assert board.state == "live"
     assert wfdb.rdrecord(str(board.tape.saved[-1].with_suffix(""))).sig_len > 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_device_that_prints_numbers_is_shown_and_marked(ecg, tmp_path):
+    device, port = os.openpty()
+    lines = "".join(f"{value:.3f}\n" for value in ecg[:500]).encode()
+    plain, stop = {"fs": 360, "units": "mV"}, threading.Event()
+
+    def keep_printing():
+        while not stop.wait(0.3):
+            os.write(device, lines)
+
+    threading.Thread(target=keep_printing, daemon=True).start()
+    with BoardSource(os.ttyname(port), tmp_path, plain=plain, detector="envelope") as source:
+        source.mark(" ")
+        wait_for(lambda: source.notes and any("samples a second" in w for w in source.warnings))
+    stop.set()
+    assert [note.text for note in source.notes] == ["Marker 1"]
+    assert "nlm-full" in source.describe()["chain"]["options"]["smooth"]["choices"]
+    raw = source.history.read(0, 500).low[0]
+    assert raw.max() == pytest.approx(ecg[:500].max(), abs=1e-3)
 
 
 def test_a_flag_that_is_no_byte_makes_no_gap(tmp_path):

@@ -82,6 +82,19 @@ def test_a_bad_request_closes_only_its_own_socket(address, request_):
     assert with_client(converse) == (aiohttp.WSCloseCode.UNSUPPORTED_DATA, aiohttp.WSMsgType.BINARY)
 
 
+def test_an_export_is_for_the_page_alone_and_refuses_nonsense(address):
+    async def converse(client):
+        async def post(headers, **changes):
+            asked = {"left": 0, "span": 4, "width_mm": 100, "gain": 10, "traces": "clean"} | changes
+            async with client.post(address + "figure.pdf", json=asked, headers=headers) as reply:
+                return reply.status
+
+        own = {"Origin": address[:-1]}
+        return [await post({}), await post(own, gain=0), await post(own, left=1e7)]
+
+    assert with_client(converse) == [403, 400, 400]
+
+
 def test_nothing_queues_for_a_tab_that_has_not_drawn_its_frame(address):
     async def converse(client):
         tab = await client.ws_connect(address + "socket", origin=address[:-1])
@@ -103,6 +116,7 @@ def test_nothing_queues_for_a_tab_that_has_not_drawn_its_frame(address):
         (["a.csv", "--port", "virtual"], ["--port", "board"]),
         (["a.csv", "--lsl"], ["--lsl", "board"]),
         (["--port", "virtual", "--fs", "500"], ["--fs", "file"]),
+        (["--port", "no-such-port", "--plain"], ["--plain", "--fs"]),
         (["--port", "no-such-port"], ["no-such-port"]),
     ],
 )

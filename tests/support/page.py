@@ -55,7 +55,7 @@ def opened(browser, address, width=760, height=640):
         page.goto(address)
         until(page, "window.frame")
         yield page
-    assert errors == []
+    assert errors == [], errors
 
 
 def until(page, condition):

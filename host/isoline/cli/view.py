@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isoline.cli._sources import plain_options
 from isoline.cli.console import note, warn
 from isoline.cli.input_options import announce, input_options
 from isoline.cli.options import chain_options
@@ -19,12 +20,11 @@ _POLL_S = 0.2
 def _show(source: "Source", http_port: int, open_browser: bool) -> None:
     import webbrowser
 
-    from isoline.engine.advice import settings_warnings
     from isoline.view.server import serving
 
     with source, serving(source, http_port) as address:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a recording is closed
-        for warning in settings_warnings(source.settings):
+        for warning in source.warnings:
             warn(warning)
         try:
             click.echo(address)
@@ -55,6 +55,7 @@ def _refuse(given: dict[str, Any], only_for: str) -> None:
     help="The folder for recordings made on the page.  [default: out]",
 )
 @click.option("--lsl", is_flag=True, help="Publish the board's stream on Lab Streaming Layer.")
+@plain_options
 @input_options
 @chain_options
 @click.option(
@@ -72,18 +73,21 @@ def command(
     with_reference: bool,
     out: Path | None,
     lsl: bool,
+    plain: bool,
+    baud: int | None,
     reading: dict[str, Any],
     chain: dict[str, Any],
     http_port: int,
     no_browser: bool,
 ) -> None:
-    """Show FILE, or a board, in the browser until Ctrl-C.
+    """Show FILE, a board, or with --plain any device, in the browser until Ctrl-C.
 
-    With no board at hand, try `isoline view --port virtual`.
+    With no board at hand, try `isoline view --port virtual`, or a scene such as
+    `--port virtual:moving`.
     """
     if file is not None:
         for_board = {"port": port, "rate": rate, "with_reference": with_reference}
-        _refuse({**for_board, "out": out, "lsl": lsl}, "a board")
+        _refuse({**for_board, "out": out, "lsl": lsl, "plain": plain, "baud": baud}, "a board")
 
         from isoline.view.file_source import open_file
 
@@ -91,7 +95,15 @@ def command(
         announce(source.recording)
         _show(source, http_port, not no_browser)
         return
-    _refuse(reading, "a file")
+    if baud:
+        reading["baud"] = baud
+    if plain:
+        _refuse({"rate": rate, "with_reference": with_reference}, "a board that runs Isoline")
+        if port is None or "fs" not in reading:
+            raise InputError("--plain needs the device's port and rate: pass --port P --fs HZ")
+    else:
+        _refuse(reading, "a file or --plain")
+        chain |= {"rate": rate, "reference": with_reference}
 
     from isoline.boards.profiles import bundled_profiles
     from isoline.flashing.ports import find_board
@@ -101,8 +113,7 @@ def command(
         port or find_board(bundled_profiles()),
         out or Path("out"),
         "Isoline" if lsl else None,
-        rate=rate,
-        reference=with_reference,
+        reading if plain else None,
         **chain,
     )
     _show(board, http_port, not no_browser)

@@ -5,41 +5,72 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
+from isoline.engine.advice import settings_warnings
 from isoline.errors import BoardError, InputError, IsolineError
 from isoline.link.board import Board
 from isoline.link.live import Update
 from isoline.recording.lsl import Outlet
 from isoline.recording.monitor import ADVICE, Monitor
-from isoline.view.history import History
+from isoline.recording.plain import PlainDevice
+from isoline.report.notes import Note, NoteKind, difference
+from isoline.view.findings import AnalysedHistory
 from isoline.view.source import Source
 from isoline.view.tape import Tape
 
 HISTORY_S = 3600
 _RETRY_S = 0.5
-_UNFLAGGED_FAULTS = ("flat", "hum")  # the page warns of the others from the samples' flags
+_UNFLAGGED_FAULTS = ("flat", "hum", "bad")  # the page warns of the others from the samples' flags
 
 
 class BoardSource(Source):
     """Entering it opens the board, so that a wrong port or option is raised there.
 
     Recordings go into `folder`. `lsl` names an outlet to publish on. `options` are Board.live's.
+    `plain` has a PlainDevice's arguments, for a device that prints numbers in place of a board.
     """
 
     live = True
 
-    def __init__(self, port: str, folder: Path, lsl: str | None = None, **options: Any) -> None:
+    def __init__(
+        self,
+        port: str,
+        folder: Path,
+        lsl: str | None = None,
+        plain: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
         super().__init__(port)
         self.tape = Tape(folder)
-        self._lsl = lsl
+        self.on_board = plain is None
+        self._lsl, self._plain = lsl, plain
         self._options = options
+        self._origin = 0  # where in the history this connection's stream began
+        self._marked = 0
 
     def __enter__(self) -> Self:
         self._connect()
-        self.history = History(keep=round(HISTORY_S * self.settings.rate))
+        self.history = AnalysedHistory(
+            self.settings.rate, keep=round(HISTORY_S * self.settings.rate)
+        )
         return super().__enter__()
 
-    def record(self, on: bool) -> None:
-        self._requests.put(lambda: self.tape.start(self.stream) if on else self.tape.close())
+    def record(self, on: bool, name: str = "", seconds: float | None = None) -> None:
+        """Start a recording, under that name and of that length if they are given, or stop one."""
+        self._requests.put(
+            lambda: self.tape.start(self.stream, name, seconds) if on else self.tape.stop()
+        )
+
+    def mark(self, text: str) -> None:
+        """Name this moment, by a number if `text` is blank."""
+        if self.state == "live":
+            self._requests.put(
+                lambda: self.stream.mark(text.strip() or f"Marker {self._marked + 1}")
+            )
+
+    @property
+    def warnings(self) -> list[str]:
+        of_device = getattr(self.stream, "warnings", [])
+        return [*settings_warnings(self.settings), *of_device, *self._monitor.warnings]
 
     def describe(self) -> dict[str, Any]:
         description = super().describe()
@@ -50,8 +81,10 @@ class BoardSource(Source):
 
     def _connect(self) -> None:
         with ExitStack() as stack:
-            board = stack.enter_context(Board(self.name))
-            self.stream = stack.enter_context(board.live(**self._options))
+            device = PlainDevice(self.name, **self._plain) if self._plain else Board(self.name)
+            live = device.live(**self._options)
+            stack.enter_context(device)
+            self.stream = stack.enter_context(live)
             self.settings = self.stream.settings
             self._outlet = None
             if self._lsl:
@@ -75,7 +108,9 @@ class BoardSource(Source):
             try:
                 self._show(next(self.stream.updates()))
                 self._serve_requests()
+                self.tape.put_away_if_ended()
             except BoardError:
+                self.tape.fail("the board was lost. What came before is saved.")
                 raise
             except IsolineError as error:  # the disk failed the recorder; the stream goes on
                 self.tape.fail(str(error))
@@ -85,11 +120,21 @@ class BoardSource(Source):
         cleaned = update.cleaned
         self.history.append(cleaned)
         self.heart_rate = cleaned.heart_rate
+        for marker in update.markers:
+            self._marked += 1
+            self._note(marker.sample, marker.text, "marker")
+            kept = "" if self.tape.is_recording else ". It is saved only while recording"
+            self.tape.say(f"Marked “{marker.text}”{kept}")
         self.on_change()
-        self._monitor.add(update)
+        self._monitor.add(update, self.settings)
         if self._outlet:
             self._outlet.delay = self.stream.delay
             self._outlet.push(cleaned)
+
+    def _note(self, sample: int, text: str, kind: NoteKind) -> None:
+        note = Note((self._origin + sample) / self.settings.rate, text, kind)
+        oldest_s = self.history.first / self.settings.rate
+        self.notes = sorted(each for each in [*self.notes, note] if each.time >= oldest_s)
 
     def _reconnect(self) -> None:
         """Wait for the board, and keep the time it was away as a gap."""
@@ -104,9 +149,11 @@ class BoardSource(Source):
             self.problem = ""
             away_s = min(time.monotonic() - shown_until, HISTORY_S)
             self.history.append_gap(round(away_s * self.settings.rate))
+            self._origin = self.history.end
             return
 
     def _apply(self, options: dict[str, str]) -> None:
         self.stream.reconfigure(**options)
+        self._note(self.stream.received, difference(self.settings, self.stream.settings), "change")
         self.settings = self.stream.settings
         self._options.update(options)

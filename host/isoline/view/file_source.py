@@ -6,8 +6,11 @@ from typing import Any
 from isoline.cleaning.road import Cleaning, reopen
 from isoline.formats import Recording
 from isoline.formats.source import CHUNK
-from isoline.view.history import History
+from isoline.report.excerpt import title_of
+from isoline.report.notes import notes_of
+from isoline.view.findings import AnalysedHistory
 from isoline.view.source import Source
+from isoline_firmware.settings import Settings
 
 _PREVIEW_CHUNKS = 3  # the one in view, and one on either side
 
@@ -21,7 +24,8 @@ class FileSource(Source):
         if isinstance(recording, Recording):
             recording = Cleaning.of(recording, **options)
         self.recording = recording.recording
-        super().__init__(f"{self.recording.name} · {self.recording.channel}")
+        super().__init__(title_of(self.recording.name, recording.lead_names))
+        self.lead_names = list(recording.lead_names)
         self._looked_at = 0
         self._begin(recording)
 
@@ -29,14 +33,27 @@ class FileSource(Source):
     def extent(self) -> tuple[int, int]:
         return 0, self.recording.length
 
-    def history_of(self, start: int, stop: int) -> History:
+    @property
+    def warnings(self) -> list[str]:
+        return self._cautions + self.history.findings.warnings
+
+    @property
+    def shown_settings(self) -> Settings:
+        """Those in force on the paper."""
+        earlier = [settings for at, settings in self.cleaning.changes if at <= self._looked_at]
+        return earlier[-1] if earlier else self.settings
+
+    def history_of(self, start: int, stop: int) -> AnalysedHistory:
         self._looked_at = (start + stop) // 2
         preview = self._preview
         previewed = self.history.end < stop and preview.first <= start < preview.end
         return preview if previewed and preview.end > self.history.end else self.history
 
     def describe(self) -> dict[str, Any]:
-        return {**super().describe(), "cleaned": self.history.end / self.settings.rate}
+        description = super().describe()
+        if self.recording.is_own_output:
+            description["chain"]["note"] = "As saved" if self.cleaning.is_saved else "Cleaned again"
+        return {**description, "cleaned": self.history.end / self.settings.rate}
 
     def _apply(self, options: dict[str, str]) -> None:
         self._begin(self.cleaning.with_options(**options))
@@ -44,9 +61,16 @@ class FileSource(Source):
     def _begin(self, cleaning: Cleaning) -> None:
         self.cleaning, self._pieces = cleaning, cleaning.pieces()
         self.state = "cleaning"
-        self.history, self._preview = History(), History()
+        self._cautions = cleaning.cautions
+        self.notes = notes_of(
+            cleaning.settings, cleaning.changes, cleaning.markers, self.recording.fs
+        )
+        self.history, self._preview = self._new_history(), self._new_history()
         self._previewed: int | None = None
         self.settings = cleaning.settings
+
+    def _new_history(self, first: int = 0) -> AnalysedHistory:
+        return AnalysedHistory(self.recording.fs, first, leads=len(self.lead_names))
 
     def _run(self) -> None:
         while not self._closing.is_set():
@@ -61,17 +85,18 @@ class FileSource(Source):
         elif (cleaned := next(self._pieces, None)) is not None:
             self.history.append(cleaned)
         else:
+            self.history.refresh()
             self.state = "ready"
         self.on_change()
 
     def _make_preview(self, chunk: int) -> None:
-        preview = History((chunk - 1) * CHUNK)
-        for cleaned in self.cleaning.pieces(
-            preview.first, preview.first + _PREVIEW_CHUNKS * CHUNK, 0
-        ):
+        first = (chunk - 1) * CHUNK
+        preview = self._new_history(first)
+        for cleaned in self.cleaning.pieces(first, first + _PREVIEW_CHUNKS * CHUNK, warm=0):
             preview.append(cleaned)
             if self._closing.is_set() or not self._requests.empty():
                 return
+        preview.refresh()
         self._preview, self._previewed = preview, chunk
 
 

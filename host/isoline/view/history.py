@@ -5,37 +5,51 @@ import threading
 import zlib
 from array import array
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isoline.engine.samples import Flags, Indices
+from isoline.engine.samples import Flags, Indices, Quality, unjudged
 from isoline.engine.stream import Cleaned
 from isoline_firmware.block import GAP
 
-Traces = NDArray[np.float32]  # millivolts: a row of raw and a row of clean, NaN in a gap
-Rows = NDArray[np.int32]  # raw µV, clean µV and flags
+Traces = NDArray[
+    np.float32
+]  # millivolts: a row of raw and one of clean for each lead, NaN in a gap
+Rows = NDArray[np.int32]  # the same in microvolts, then a row of flags and one of quality
 
 _PAGE = 1 << 14  # samples
+_MISSING = np.iinfo(np.int32).min
 _COARSE = 64  # samples to each bin of a page's envelope
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """The extremes and the flags of each bin of `step` samples, from sample `start` on."""
+    """The extremes, flags and worst quality of each bin of `step` samples, from `start` on."""
 
     start: int
     step: int
     low: Traces
     high: Traces
     flags: Flags
+    quality: Flags = field(default_factory=unjudged)
 
     @classmethod
     def of(cls, start: int, rows: Rows) -> "Envelope":
-        traces = (rows[:2] / 1000).astype(np.float32)
-        traces[:, (rows[2] & GAP) != 0] = np.nan
-        return cls(start, 1, traces, traces, rows[2].astype(np.uint8))
+        traces = np.where(rows[:-2] == _MISSING, np.nan, rows[:-2] / 1000).astype(np.float32)
+        return cls(start, 1, traces, traces, *rows[-2:].astype(np.uint8))
+
+    @property
+    def line(self) -> Traces:
+        """The samples, or else each bin's least and greatest in turn: a value every `line_step`."""
+        if self.step == 1:
+            return self.low
+        return np.stack([self.low, self.high], axis=2).reshape(len(self.low), -1)
+
+    @property
+    def line_step(self) -> float:
+        return self.step / 2 if self.step > 1 else 1
 
     def binned(self, start: int, stop: int, step: int) -> "Envelope":
         """Bins start at multiples of `step`, so that they do not flicker as the stretch moves."""
@@ -49,6 +63,7 @@ class Envelope:
             np.fmin.reduceat(self.low[:, bins], edges, axis=1),
             np.fmax.reduceat(self.high[:, bins], edges, axis=1),
             np.bitwise_or.reduceat(flags, edges),
+            np.maximum.reduceat(self.quality[bins], edges),
         )
 
 
@@ -66,7 +81,7 @@ class _Page:
 @functools.lru_cache(maxsize=2)  # a scrolling view reads the same pages again and again
 def _unpack(packed: bytes) -> Rows:
     planes = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(4, -1)
-    return planes.T.copy().view(np.int32).reshape(3, _PAGE).cumsum(axis=1, dtype=np.int32)
+    return planes.T.copy().view(np.int32).reshape(-1, _PAGE).cumsum(axis=1, dtype=np.int32)
 
 
 class History:
@@ -75,19 +90,20 @@ class History:
     Pages more than `keep` samples old are dropped.
     """
 
-    def __init__(self, first: int = 0, keep: int | None = None) -> None:
+    def __init__(self, first: int = 0, keep: int | None = None, leads: int = 1) -> None:
         self.first = self.end = first
         self._keep = keep
         self._lock = threading.Lock()
         self._pages: list[_Page] = []
-        self._open = np.zeros((3, _PAGE), np.int32)
+        self._open = np.zeros((2 * leads + 2, _PAGE), np.int32)
         self._mains_hz: float | None = None
         self._beats = array("q")
 
     def append(self, cleaned: Cleaned) -> None:
         """Add samples at the end, whatever index their own stream gives them."""
-        microvolts = np.rint(1000 * np.nan_to_num([cleaned.raw_mv, cleaned.clean_mv]))
-        rows = np.vstack([microvolts, cleaned.flags]).astype(np.int32)
+        traces = np.vstack([(lead.raw_mv, lead.clean_mv) for lead in cleaned.leads or [cleaned]])
+        microvolts = np.nan_to_num(np.rint(1000 * traces), nan=_MISSING)
+        rows = np.vstack([microvolts, cleaned.flags, cleaned.quality]).astype(np.int32)
         with self._lock:
             self._mains_hz = cleaned.mains_hz
             for beat in (cleaned.beats + self.end - cleaned.start).tolist():
@@ -99,8 +115,8 @@ class History:
     def append_gap(self, count: int) -> None:
         for done in range(0, count, _PAGE):
             missing = np.full(min(_PAGE, count - done), np.nan)
-            flags = np.full(len(missing), GAP, np.uint8)
-            self.append(Cleaned(0, missing, missing, flags, np.empty(0, np.int64)))
+            flags, bad = (np.full(len(missing), each, np.uint8) for each in (GAP, Quality.BAD))
+            self.append(Cleaned(0, missing, missing, flags, np.empty(0, np.int64), quality=bad))
 
     def _fill(self, rows: Rows) -> Rows:
         """Put rows into the open page, and return those that it has no room for."""
@@ -131,10 +147,9 @@ class History:
             wanted = rows[:, start - origin : stop - origin]
             return Envelope.of(start, wanted).binned(start, stop, step)
         parts = [*(page.coarse for page in pages), Envelope.of(0, recent).binned(0, _PAGE, _COARSE)]
-        low, high, flags = (
-            np.hstack([getattr(part, name) for part in parts]) for name in ("low", "high", "flags")
-        )
-        whole = Envelope(origin, _COARSE, low, high, flags)
+        names = ("low", "high", "flags", "quality")
+        columns = (np.hstack([getattr(part, name) for part in parts]) for name in names)
+        whole = Envelope(origin, _COARSE, *columns)
         return whole.binned(start, stop, step - step % _COARSE)
 
     def beats(self, start: int, stop: int) -> Indices:

@@ -7,12 +7,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from importlib.util import find_spec
+from mimetypes import types_map
 from pathlib import Path
 
 from aiohttp import WSCloseCode, hdrs, web
 from aiohttp.typedefs import Handler
 
 from isoline.errors import InputError
+from isoline.view.export import Export
 from isoline.view.source import Source
 from isoline.view.tab import Tab
 
@@ -41,6 +43,7 @@ class _Site:
     def __init__(self, source: Source, port: int) -> None:
         self._source = source
         self._tabs: set[Tab] = set()
+        self._drawing = asyncio.Lock()  # matplotlib's settings are global
         suffix = "" if port == 80 else f":{port}"
         self._hosts = {_ADDRESS + suffix, "localhost" + suffix}
         self.application = web.Application(middlewares=[self._guard])
@@ -48,6 +51,7 @@ class _Site:
             [
                 web.get("/", self._page),
                 web.get("/socket", self._socket),
+                web.post("/figure.{format:pdf|svg|png}", self._figure),
                 web.static("/static", _STATIC),
                 web.static("/bokeh", _bokeh_scripts()),
             ]
@@ -63,7 +67,7 @@ class _Site:
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Keep out other sites: by Host, those that rebind their name; by Origin, the rest."""
         host, origin = request.headers.get(hdrs.HOST), request.headers.get(hdrs.ORIGIN)
-        needs_origin = origin is not None or request.path == "/socket"
+        needs_origin = origin is not None or request.path == "/socket" or request.method == "POST"
         if host not in self._hosts or (needs_origin and origin != f"http://{host}"):
             raise web.HTTPForbidden(text="Open the address that isoline view printed.")
         return await handler(request)
@@ -73,6 +77,16 @@ class _Site:
 
     async def _page(self, _request: web.Request) -> web.StreamResponse:
         return web.FileResponse(_STATIC / "index.html")
+
+    async def _figure(self, request: web.Request) -> web.StreamResponse:
+        format = request.match_info["format"]
+        try:
+            export = Export(**await request.json())
+            async with self._drawing:
+                figure = await asyncio.to_thread(export.draw, self._source, format)
+        except (ValueError, TypeError, InputError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from error
+        return web.Response(body=figure, content_type=types_map[f".{format}"])
 
     async def _socket(self, request: web.Request) -> web.StreamResponse:
         response = web.WebSocketResponse(

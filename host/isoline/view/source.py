@@ -8,11 +8,12 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from isoline.errors import InputError, IsolineError
-from isoline.view.history import History
-from isoline_firmware.design.stages import choices
+from isoline.report.notes import Note
+from isoline.view.findings import AnalysedHistory
+from isoline.view.menus import TITLES, menus, options_for
 from isoline_firmware.settings import Settings, SettingsError
 
-OPTIONS = ("baseline", "mains", "mains_filter", "canceller", "smooth")
+OPTIONS = tuple(TITLES)
 REFUSALS = (SettingsError, InputError)
 
 
@@ -23,18 +24,21 @@ class Source(ABC):
     """
 
     live: bool
+    on_board = False  # whether a board runs the chain
     settings: Settings
-    history: History
+    history: AnalysedHistory
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.state = "starting"
+        self.lead_names = ["ECG"]
+        self.notes: list[Note] = []  # in order of time; replaced, never changed
         self.problem = ""  # why the state is "failed", or still "disconnected"
         self.heart_rate: float | None = None  # a board's latest
         self.on_change: Callable[[], None] = lambda: None
         self._refusal = ""
         self._revision = 0  # counts requests to configure, so that a refused one resets its menu
-        self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="isoline source", daemon=True)
 
@@ -52,14 +56,23 @@ class Source(ABC):
         """The first sample that can be shown, and the one after the last."""
         return self.history.first, self.history.end
 
-    def history_of(self, start: int, stop: int) -> History:
+    @property
+    def warnings(self) -> list[str]:
+        """About the signal and the chain, so far."""
+        return []
+
+    @property
+    def shown_settings(self) -> Settings:
+        return self.settings
+
+    def history_of(self, start: int, stop: int) -> AnalysedHistory:
         """Where to read a stretch that a tab is looking at."""
         return self.history
 
     def configure(self, option: str, value: str) -> None:
         def attempt() -> None:
             try:
-                self._apply({option: value})
+                self._apply(options_for(option, value, self.shown_settings))
                 self._refusal = ""
             except REFUSALS as error:
                 self._refusal = str(error)
@@ -69,17 +82,13 @@ class Source(ABC):
 
     def describe(self) -> dict[str, Any]:
         """The state that the page shows, fit for JSON."""
-        revision, settings = self._revision, self.settings
-        options = {
-            name: {"value": getattr(settings, name), "choices": choices(name)} for name in OPTIONS
-        }
-        if not settings.reference:
-            options["canceller"]["choices"] = ["off"]
+        revision, options = self._revision, menus(self.shown_settings, self.on_board)
         return {
             "name": self.name,
             "live": self.live,
             "state": self.state,
             "problem": self.problem,
+            "warnings": self.warnings,
             "chain": {"options": options, "refusal": self._refusal, "revision": revision},
         }
 

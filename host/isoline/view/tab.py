@@ -64,7 +64,11 @@ class Tab:
             case {"type": "configure", "option": option, "value": str(value)} if option in OPTIONS:
                 self._source.configure(option, value)
             case {"type": "record", "on": bool(on)} if isinstance(self._source, BoardSource):
-                self._source.record(on)
+                seconds = request.get("seconds")
+                name = str(request.get("name", ""))
+                self._source.record(on, name, None if seconds is None else float(seconds))
+            case {"type": "mark", "text": str(text)} if isinstance(self._source, BoardSource):
+                self._source.mark(text)
             case _:
                 raise ValueError("unknown request")
 

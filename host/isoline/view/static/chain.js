@@ -1,13 +1,5 @@
-// The menus that change the chain. The server says which options and choices there are.
-import { element, setText } from "./format.js";
-
-const TITLES = {
-  baseline: "Baseline",
-  mains: "Mains",
-  mains_filter: "Mains filter",
-  canceller: "Canceller",
-  smooth: "Smoother",
-};
+// The menus that change the chain. The server says which there are, and in what words.
+import { create, element, setText } from "./format.js";
 
 export class ChainForm {
   #form = element("chain");
@@ -17,25 +9,24 @@ export class ChainForm {
     this.#form.onchange = ({ target }) => onChange(target.name, target.value);
   }
 
-  show({ options, delay, refusal, revision }) {
+  show({ options, delay, note, refusal, revision }) {
+    setText("chain-note", delay ? `The traces run ${delay.toFixed(2)} s behind the heart` : (note ?? ""));
     const state = JSON.stringify([options, revision]);
     if (state === this.#shown) return;
     this.#shown = state;
-    for (const [name, { value, choices }] of Object.entries(options)) {
-      const menu = this.#form.elements[name] ?? this.#addMenu(name);
-      menu.replaceChildren(...choices.map((choice) => new Option(choice, choice)));
+    for (const [name, { title, value, choices, words }] of Object.entries(options)) {
+      const menu = this.#form.elements[name] ?? this.#addMenu(name, title);
+      menu.replaceChildren(...choices.map((choice, index) => new Option(words[index], choice)));
       menu.value = value;
       menu.disabled = choices.length < 2;
-      menu.title = menu.disabled ? "There is no reference channel" : "";
     }
-    setText("delay", delay ? `The traces run ${delay.toFixed(2)} s behind the heart` : "");
     setText("refusal", refusal);
   }
 
-  #addMenu(name) {
-    const menu = Object.assign(document.createElement("select"), { name });
-    const label = document.createElement("label");
-    label.append(TITLES[name] ?? name, menu);
+  #addMenu(name, title) {
+    const menu = create("select", { name });
+    const label = create("label");
+    label.append(title, menu);
     this.#form.append(label);
     return menu;
   }

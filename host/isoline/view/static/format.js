@@ -15,3 +15,24 @@ export const element = (id) => document.getElementById(id);
 export function setText(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
 }
+
+export const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+const rendered = new WeakMap();
+
+/** Gives `parent` a child for each item, unless the items are those that it shows already. */
+export function setChildren(parent, items, render) {
+  if (rendered.get(parent) === JSON.stringify(items)) return;
+  rendered.set(parent, JSON.stringify(items));
+  parent.replaceChildren(...items.map(render));
+}
+
+/** The seconds in a field, given as 90, 1:30 or 0:01:30. Otherwise it says so, and gives NaN. */
+export function readTime(field) {
+  const text = field.value.trim();
+  const isTime = /^\d{1,7}(:[0-5]?\d){0,2}(\.\d+)?$/.test(text);
+  field.setCustomValidity(isTime ? "" : "Give seconds, or a time such as 5:00 or 1:20:00.");
+  field.oninput = () => field.setCustomValidity("");
+  field.reportValidity();
+  return isTime ? text.split(":").reduce((total, part) => 60 * total + Number(part), 0) : NaN;
+}

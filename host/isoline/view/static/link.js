@@ -1,13 +1,15 @@
 // The page's socket. The server sends one frame, then waits to hear that it has been drawn.
 const RETRY_MS = 1000;
 
-/** A frame is the length of a JSON header, the header, and the raw and clean traces as float32. */
+/** A frame is the length of a JSON header, the header, and each lead's raw and clean trace as float32. */
 function decode(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
   const frame = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
-  const traces = new Float32Array(buffer, 4 + length);
-  frame.raw = traces.subarray(0, traces.length / 2);
-  frame.clean = traces.subarray(traces.length / 2);
+  const values = new Float32Array(buffer, 4 + length);
+  const count = 2 * frame.leads.length;
+  const each = values.length / count;
+  frame.traces = Array.from({ length: count }, (_, index) => values.subarray(index * each, (index + 1) * each));
+  [frame.raw, frame.clean] = frame.traces;
   return frame;
 }
 

@@ -1,8 +1,13 @@
 import { ChainForm } from "./chain.js";
-import { bindControls, showViewport } from "./controls.js";
+import { bindControls, showControls, stepTo } from "./controls.js";
+import { bindExport } from "./export.js";
 import { element } from "./format.js";
+import { bindKeys } from "./keys.js";
 import { Link } from "./link.js";
 import { Paper } from "./paper.js";
+import { bindPointer } from "./pointer.js";
+import { RecordingForm } from "./recording.js";
+import { showResults } from "./results.js";
 import { Spectrum } from "./spectrum.js";
 import { showOffline, showStatus } from "./status.js";
 import { Viewport } from "./viewport.js";
@@ -16,11 +21,14 @@ let link = null;
 
 const viewport = new Viewport(() => {
   look();
-  if (frame) draw();
+  if (!frame) return;
+  draw();
+  sessionStorage.setItem(frame.source.name, JSON.stringify(viewport.place));
 });
 const paper = new Paper(element("sheet"), viewport);
 const spectrum = new Spectrum();
 const chain = new ChainForm((option, value) => link.send("configure", { option, value }));
+const recording = new RecordingForm((type, fields) => link.send(type, fields));
 
 function look() {
   const { left, span, pixels, following } = viewport;
@@ -29,7 +37,15 @@ function look() {
 
 function draw() {
   paper.draw(frame);
-  showViewport(viewport);
+  showControls(viewport, frame);
+}
+
+/** A reload comes back to the same place. */
+function begin() {
+  const place = sessionStorage.getItem(frame.source.name);
+  if (place) return viewport.restore(JSON.parse(place));
+  if (frame.leads.length > 1) viewport.traces = "clean";
+  viewport.follow(true);
 }
 
 function onFrame(next) {
@@ -38,12 +54,14 @@ function onFrame(next) {
   frame = next;
   unpainted = true;
   viewport.record = { first: frame.first, last: frame.last, live: frame.source.live };
-  if (isFirst) viewport.follow(true);
+  if (isFirst) begin();
   if (viewport.following) viewport.advance(0, false);
   draw();
   showStatus(frame, viewport.following);
   chain.show(frame.source.chain);
   if (frame.spectrum) spectrum.draw(frame.spectrum, frame.fs);
+  if (frame.results) showResults(frame.results, (time) => stepTo(viewport, time));
+  if (frame.source.live) recording.show(frame.source.recording, frame.source.state === "live");
 }
 
 function onPainted() {
@@ -71,8 +89,7 @@ Bokeh.set_log_level("warn");
 resize();
 await Promise.all([paper.mount(onPainted), spectrum.mount(element("spectrum"))]);
 new ResizeObserver(resize).observe(element("paper"));
-bindControls(viewport);
-element("record").onclick = () => link.send("record", { on: frame.source.recording.seconds === null });
+for (const bind of [bindControls, bindKeys, bindPointer, bindExport]) bind(viewport);
 link = new Link({
   onOpen: look,
   onFrame,
@@ -80,6 +97,7 @@ link = new Link({
     frame = null;
     unpainted = false;
     showOffline();
+    recording.showOffline();
   },
 });
 requestAnimationFrame(animate);

@@ -1,50 +1,59 @@
-// Both traces on ECG paper. Across is seconds; up is millimetres.
-import { FLAGS } from "./flags.js";
-import { clock } from "./format.js";
-import { PIXELS_PER_MM, SQUARE_MM } from "./viewport.js";
+// The traces on ECG paper. Across is seconds; up is millimetres.
+import { FLAGS, QUALITIES } from "./flags.js";
+import { clock, create, element, setChildren } from "./format.js";
+import { Lane, range } from "./lane.js";
+import { PIXELS_PER_MM, SQUARE_MM, SQUARE_SECONDS } from "./viewport.js";
 
 // The sheet is wider than its window, so that between frames it can slide instead of being redrawn.
 const SPARE_PIXELS = 80;
 const SQUARES_PER_LABEL = 5;
 const BOLD_UP_TO_S = 0.2; // to a square
+const RIBBON_MM = 1.25;
+const HEAD_MM = 6; // above the lanes, for the ribbons and the beats
+const FOOT_MM = 4; // below them, for the times
+const NOTE_ROWS = 3;
+const NOTE_ROW_MM = 4.5;
+const NOTE_PIXELS_PER_LETTER = 7;
+const LONGEST_NOTE = 40;
+const NOTE_COLOURS = { marker: "#1d4ed8", change: "#7e22ce" };
+const PAPER = "#fffafa";
 const field = (name) => ({ field: name });
+const fields = (...names) => Object.fromEntries(names.map((name) => [name, field(name)]));
 
-function median(values) {
-  const stride = Math.ceil(values.length / 301) | 1; // odd, or it would meet only an envelope's lows
-  const some = [];
-  for (let index = 0; index < values.length; index += stride) {
-    if (!Number.isNaN(values[index])) some.push(values[index]);
+/** Rows of marks. Most frames bring no new one, and Bokeh does much work for any data it is given. */
+class Marks {
+  constructor(...columns) {
+    this.columns = columns;
+    this.source = new Bokeh.ColumnDataSource({ data: this.#table([]) });
   }
-  return Float32Array.from(some).sort()[some.length >> 1];
+
+  show(rows) {
+    const data = this.#table(rows);
+    if (JSON.stringify(data) !== JSON.stringify(this.source.data)) this.source.data = data;
+  }
+
+  #table(rows) {
+    return Object.fromEntries(this.columns.map((name) => [name, rows.map((row) => row[name])]));
+  }
 }
 
-/** Most frames bring no new mark, and Bokeh does much work for any data that it is given. */
-function update(source, data) {
-  if (JSON.stringify(data) !== JSON.stringify(source.data)) source.data = data;
-}
-
-class Lane {
-  source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
-  #level = 0; // the millivolts that lie on the lane's middle line
-
-  /** Any offset is centred away, but only in jumps, so that wander stays plain to see. */
-  show(x, millivolts, visible, { middle, height, gain }) {
-    const level = median(millivolts.subarray(...visible));
-    if (Math.abs(level - this.#level) * gain > height / 6) this.#level = level;
-    const zero = middle - this.#level * gain;
-    this.source.data = { x, y: millivolts.map((value) => zero + value * gain) };
-  }
+function chosenTraces({ leads, traces }, choice) {
+  const kinds = choice === "both" ? ["raw", "clean"] : [choice];
+  return leads.flatMap((lead, index) => kinds.map((kind) => {
+    const title = kind === "raw" ? "Raw" : "Clean";
+    const name = leads.length === 1 ? title : kind === "raw" ? `${lead} raw` : lead;
+    return { name, kind, millivolts: traces[2 * index + (kind === "clean")] };
+  }));
 }
 
 export class Paper {
-  #raw = new Lane();
-  #clean = new Lane();
-  #beats = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
-  #labels = new Bokeh.ColumnDataSource({ data: { x: [], text: [] } });
-  #shades = new Bokeh.ColumnDataSource({ data: { left: [], right: [], colour: [] } });
+  #lanes = [];
+  #beats = new Marks("x", "y");
+  #times = new Marks("x", "text");
+  #shades = new Marks("left", "right", "top", "bottom", "fill_color", "fill_alpha");
+  #notes = new Marks("x", "y", "top", "text", "colour");
   #timeTicker = new Bokeh.SingleIntervalTicker({ interval: 1, num_minor_ticks: SQUARE_MM });
   #paintedLeft = 0;
-  #cleanLine;
   #plot;
   #view;
 
@@ -54,7 +63,7 @@ export class Paper {
     const plot = Bokeh.Plotting.figure({
       x_range: [0, 1], y_range: [0, 1], x_axis_type: null, y_axis_type: null,
       tools: [], toolbar_location: null, min_border: 0,
-      background_fill_color: "#fffafa", outline_line_color: null,
+      background_fill_color: PAPER, outline_line_color: null,
     });
     const upTicker = new Bokeh.SingleIntervalTicker({ interval: SQUARE_MM, num_minor_ticks: SQUARE_MM });
     // One Grid would draw its fine rules over its bold ones.
@@ -62,20 +71,23 @@ export class Paper {
       plot.add_layout(new Bokeh.Grid({ dimension: 0, ticker: this.#timeTicker, ...rules }));
       plot.add_layout(new Bokeh.Grid({ dimension: 1, ticker: upTicker, ...rules }));
     }
-    plot.vstrip({
-      x0: field("left"), x1: field("right"), source: this.#shades,
-      fill_color: field("colour"), fill_alpha: 0.14, line_color: field("colour"), line_alpha: 0.2,
-    });
-    const xy = { x: field("x"), y: field("y") };
-    plot.line({ ...xy, source: this.#raw.source, line_color: "#526077" });
-    this.#cleanLine = plot.line({ ...xy, source: this.#clean.source, line_color: "#0f172a" }).glyph;
+    plot.quad({ ...fields(...this.#shades.columns), source: this.#shades.source, line_color: null });
     plot.scatter({
-      ...xy, source: this.#beats, marker: "inverted_triangle", size: 8,
+      ...fields("x", "y"), source: this.#beats.source, marker: "inverted_triangle", size: 8,
       fill_color: "#0f766e", line_color: null,
     });
+    const lettering = { x_offset: 3, background_fill_color: PAPER, level: "annotation" };
     plot.text({
-      x: field("x"), y: 0.5, text: field("text"), source: this.#labels, x_offset: 3,
-      text_font_size: "11px", text_color: "#475569", background_fill_color: "#fffafa",
+      ...fields("x", "text"), y: 0.5, source: this.#times.source, ...lettering,
+      text_font_size: "11px", text_color: "#475569",
+    });
+    plot.segment({
+      x0: field("x"), x1: field("x"), y0: 0, y1: field("top"), source: this.#notes.source,
+      line_color: field("colour"), line_width: 1.3,
+    });
+    plot.text({
+      ...fields("x", "y", "text"), source: this.#notes.source, ...lettering,
+      text_font_size: "12px", text_font_style: "bold", text_color: field("colour"), text_baseline: "top",
     });
     this.#plot = plot;
   }
@@ -100,37 +112,86 @@ export class Paper {
   }
 
   draw(frame) {
-    const { pixelsPerSecond, squareSeconds, gain } = this.viewport;
+    const { pixelsPerSecond, squareSeconds } = this.viewport;
     // Whole pixels keep the rules from shimmering as they move.
     const start = Math.floor(this.viewport.left * pixelsPerSecond) / pixelsPerSecond;
     const end = start + this.#plot.width / pixelsPerSecond;
-    this.#timeTicker.interval = squareSeconds;
+    const ruled = SQUARE_SECONDS.find((each) => each >= 0.75 * squareSeconds) ?? squareSeconds;
+    this.#timeTicker.interval = ruled;
     this.#plot.x_range.setv({ start, end });
 
-    // A crowded line would be a black block, and slow to draw unless one pixel wide.
-    const crowded = squareSeconds > BOLD_UP_TO_S;
-    this.#cleanLine.setv({ line_width: crowded ? 1 : 1.4, line_alpha: crowded ? 0.7 : 1 });
-    const x = new Float64Array(frame.raw.length).map((_, index) => frame.start + index * frame.step);
-    const visible = [start, end].map((time) => Math.max(0, (time - frame.start) / frame.step));
-    const height = this.#plot.y_range.end / 2;
-    this.#raw.show(x, frame.raw, visible, { middle: 1.42 * height, height, gain });
-    this.#clean.show(x, frame.clean, visible, { middle: 0.42 * height, height, gain });
-    update(this.#beats, { x: frame.beats, y: frame.beats.map(() => height - 3) });
-    update(this.#shades, {
-      left: frame.flagged.map(({ start }) => start),
-      right: frame.flagged.map(({ stop }) => stop),
-      colour: frame.flagged.map(({ flag }) => FLAGS[flag].colour),
-    });
-    this.#label(start, end, squareSeconds * SQUARES_PER_LABEL);
+    const top = this.#plot.y_range.end;
+    this.#drawTraces(frame, start, end);
+    this.#beats.show(frame.beats.map((x) => ({ x, y: top - HEAD_MM + 1.5 })));
+    this.#drawShades(frame, top);
+    this.#drawNotes(frame.notes, top - HEAD_MM - 0.5);
+    this.#drawTimes(start, end, ruled * SQUARES_PER_LABEL);
     this.#view.request_repaint(); // even if nothing has changed: the next frame waits on this one
   }
 
-  #label(start, end, interval) {
-    const x = [];
-    for (let count = Math.max(0, Math.floor(start / interval)); count * interval < end; count++) {
-      x.push(count * interval);
+  #drawTraces(frame, start, end) {
+    const traces = chosenTraces(frame, this.viewport.traces);
+    setChildren(element("lanes"), traces.map(({ name, kind }) => [name, kind]), ([textContent, className]) => (
+      create("span", { textContent, className })
+    ));
+    element("paper").parentElement.style.setProperty("--lanes", traces.length);
+    while (this.#lanes.length < traces.length) {
+      const lane = new Lane();
+      this.#lanes.push({ lane, line: this.#plot.line({ ...fields("x", "y"), source: lane.source }) });
     }
+    const height = (this.#plot.y_range.end - HEAD_MM - FOOT_MM) / traces.length;
+    const sizes = traces.filter(({ kind }) => kind === "clean").map(({ millivolts }) => range(millivolts));
+    this.viewport.fittingGain = height / Math.max(0, ...sizes.map(([low, high]) => high - low || 0));
+
+    // A crowded line would be a black block, and slow to draw unless one pixel wide.
+    const crowded = this.viewport.squareSeconds > BOLD_UP_TO_S;
+    const x = new Float64Array(frame.raw.length).map((_, index) => frame.start + index * frame.step);
+    const visible = [start, end].map((time) => 2 * Math.floor(Math.max(0, (time - frame.start) / frame.step / 2)));
+    const scale = { height, gain: this.viewport.gain, isEnvelope: frame.step * frame.fs > 1.5 };
+    this.#lanes.forEach(({ lane, line }, index) => {
+      line.visible = index < traces.length;
+      if (!line.visible) return;
+      const isClean = traces[index].kind === "clean";
+      line.glyph.setv({
+        line_color: isClean ? "#0f172a" : "#526077",
+        line_width: isClean && !crowded ? 1.4 : 1,
+        line_alpha: isClean && crowded ? 0.7 : 1,
+      });
+      const middle = FOOT_MM + (traces.length - index - 0.5) * height;
+      lane.show(x, traces[index].millivolts, visible, { middle, ...scale });
+    });
+  }
+
+  #drawShades({ qualities, flagged }, top) {
+    const least = 1 / this.viewport.pixelsPerSecond;
+    const shade = ({ start, stop }, fill_color, top, bottom, fill_alpha = 1) => (
+      { left: start, right: Math.max(stop, start + least), top, bottom, fill_color, fill_alpha }
+    );
+    const below = top - RIBBON_MM;
+    this.#shades.show([
+      ...qualities.filter(({ quality }) => quality === "bad").map((run) => shade(run, QUALITIES.bad.colour, top, 0, 0.14)),
+      ...qualities.map((run) => shade(run, QUALITIES[run.quality].colour, top, below)),
+      ...flagged.toReversed().map((run) => shade(run, FLAGS[run.flag].colour, below, below - RIBBON_MM)),
+    ]);
+  }
+
+  /** Each note's text takes the first row that has room for it, and is left out if none has. */
+  #drawNotes(notes, top) {
+    const freeFrom = Array(NOTE_ROWS).fill(-Infinity);
+    this.#notes.show(notes.map(({ time, text: whole, kind }) => {
+      const text = whole.length > LONGEST_NOTE ? `${whole.slice(0, LONGEST_NOTE - 1)}…` : whole;
+      const row = freeFrom.findIndex((from) => from <= time);
+      if (row >= 0) freeFrom[row] = time + ((text.length + 1) * NOTE_PIXELS_PER_LETTER) / this.viewport.pixelsPerSecond;
+      return { x: time, y: top - row * NOTE_ROW_MM, top, text: row < 0 ? "" : text, colour: NOTE_COLOURS[kind] };
+    }));
+  }
+
+  #drawTimes(start, end, interval) {
     const decimals = interval < 1 ? String(interval).length - "0.".length : 0;
-    update(this.#labels, { x, text: x.map((time) => clock(time, decimals)) });
+    const times = [];
+    for (let count = Math.max(0, Math.floor(start / interval)); count * interval < end; count++) {
+      times.push({ x: count * interval, text: clock(count * interval, decimals) });
+    }
+    this.#times.show(times);
   }
 }

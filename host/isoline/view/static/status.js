@@ -1,29 +1,23 @@
-// The readouts, the warnings and the recording's state.
-import { FLAGS } from "./flags.js";
-import { clock, element, setText } from "./format.js";
-
-let shownWarnings = "";
+// The readouts and the warnings.
+import { FLAGS, QUALITIES } from "./flags.js";
+import { clock, create, element, setChildren, setText } from "./format.js";
 
 function showWarnings(warnings) {
-  if (JSON.stringify(warnings) === shownWarnings) return;
-  shownWarnings = JSON.stringify(warnings);
-  element("warnings").replaceChildren(...warnings.map(([title, detail]) => {
-    const line = document.createElement("p");
-    line.append(Object.assign(document.createElement("b"), { textContent: title }), " ", detail);
+  setChildren(element("warnings"), warnings, ([title, detail]) => {
+    const line = create("p");
+    line.append(create("b", { textContent: title }), " ", detail);
     return line;
-  }));
+  });
 }
 
-const legend = Object.entries(FLAGS).map(([flag, { name, colour }]) => {
-  const key = Object.assign(document.createElement("span"), { textContent: name, hidden: true });
-  key.style.setProperty("--shade", colour);
-  element("legend").append(key);
-  return { flag, key };
-});
-
-function showLegend({ flagged }) {
-  const present = new Set(flagged.map(({ flag }) => flag));
-  for (const { flag, key } of legend) key.toggleAttribute("hidden", !present.has(flag));
+function showLegend({ flagged, qualities }) {
+  const present = new Set([...flagged.map(({ flag }) => flag), ...qualities.map(({ quality }) => quality)]);
+  const keys = Object.entries({ ...QUALITIES, ...FLAGS }).filter(([kind]) => present.has(kind));
+  setChildren(element("legend"), keys, ([, { name, colour }]) => {
+    const key = create("span", { textContent: name });
+    key.style.setProperty("--shade", colour);
+    return key;
+  });
 }
 
 function showState(text, tone = "") {
@@ -31,12 +25,11 @@ function showState(text, tone = "") {
   for (const name of ["good", "bad"]) element("state").classList.toggle(name, name === tone);
 }
 
-function showRecording({ state, recording }) {
-  const on = recording.seconds !== null;
-  setText("record", on ? `Stop ${clock(Math.floor(recording.seconds))}` : "Record");
-  setText("recording", recording.note);
-  element("record").classList.toggle("on", on);
-  element("record").toggleAttribute("disabled", state !== "live");
+function showReadouts({ quality, heart_rate, mains_hz }) {
+  setText("quality", QUALITIES[quality]?.name ?? "–");
+  element("quality").style.setProperty("--shade", QUALITIES[quality]?.colour ?? "transparent");
+  setText("heart-rate", heart_rate?.toFixed(0) ?? "–");
+  setText("mains-found", mains_hz?.toFixed(1) ?? "–");
 }
 
 export function showStatus(frame, following) {
@@ -45,10 +38,9 @@ export function showStatus(frame, following) {
   document.body.classList.toggle("live", frame.source.live);
   setText("name", `${name} · ${Number(frame.fs.toFixed(2))} Hz`);
   setText("pause", following ? "Pause" : "Go live");
-  setText("heart-rate", frame.heart_rate?.toFixed(0) ?? "–");
-  setText("mains-found", frame.mains_hz?.toFixed(1) ?? "–");
   setText("first", clock(frame.first));
   setText("last", clock(frame.last));
+  setText("spectrum-of", `${frame.leads.length > 1 ? `of ${frame.leads[0]}, ` : ""}dB re 1 mV²/Hz`);
   const warnings = frame.warnings.map((flag) => [`${FLAGS[flag].name}.`, FLAGS[flag].warning]);
   if (advice && following && state === "live") warnings.push(["Check the signal:", `${advice}.`]);
   if (state === "disconnected") {
@@ -62,15 +54,14 @@ export function showStatus(frame, following) {
   else if (state === "ready") showState("File");
   else if (following) showState("Live", "good");
   else showState("Paused");
+  showReadouts(following && state !== "live" ? {} : frame);
   showWarnings(warnings);
   showLegend(frame);
-  if (frame.source.live) showRecording(frame.source);
+  setChildren(element("advice"), frame.source.warnings, (textContent) => create("li", { textContent }));
 }
 
 export function showOffline() {
   showState("Offline", "bad");
   showWarnings([["isoline view has stopped.", "Start it again to carry on."]]);
-  setText("heart-rate", "–");
-  setText("mains-found", "–");
-  showRecording({ state: "offline", recording: { seconds: null, note: "" } });
+  showReadouts({});
 }

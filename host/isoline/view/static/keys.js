@@ -1,0 +1,55 @@
+// The keyboard, and keeping the focus from controls that would take its keys.
+import { element } from "./format.js";
+
+const UNREPEATED = [" ", "r", "m"];
+const TAKES_KEYS = "select, input:not([type=range])";
+
+export const releaseFocus = () => document.activeElement?.blur();
+
+/** A control that is worked by keyboard keeps the focus. One worked by pointer gives it up. */
+function bindFocus() {
+  let byPointer = false;
+  addEventListener("pointerdown", () => (byPointer = true));
+  addEventListener("keydown", () => (byPointer = false));
+  addEventListener("click", ({ target }) => byPointer && target.closest("button, option") && releaseFocus());
+  addEventListener("change", ({ target }) => byPointer && target.matches("select") && releaseFocus());
+  // Choosing what a menu already shows is no change, but ends in a click on the closed menu.
+  addEventListener("click", ({ target }) => {
+    const canTell = byPointer && target.matches("select") && CSS.supports("selector(:open)");
+    if (canTell && !target.matches(":open")) releaseFocus();
+  });
+}
+
+export function bindKeys(viewport) {
+  const scroll = (screens) => () => viewport.moveTo(viewport.left + screens * viewport.span);
+  const press = (id) => () => element(id).offsetParent && element(id).click();
+  const actions = {
+    " ": press("pause"),
+    r: press("record"),
+    m: press("mark"),
+    n: press("next-bad"),
+    p: press("previous-bad"),
+    g: () => element("go").focus(),
+    arrowleft: scroll(-0.1),
+    arrowright: scroll(0.1),
+    pageup: scroll(-0.9),
+    pagedown: scroll(0.9),
+    home: scroll(-Infinity),
+    end: () => (viewport.record.live ? viewport.follow(true) : viewport.moveTo(Infinity)),
+    "+": () => viewport.zoom(1),
+    "=": () => viewport.zoom(1),
+    "-": () => viewport.zoom(-1),
+    arrowup: () => viewport.stepGain(1),
+    arrowdown: () => viewport.stepGain(-1),
+    0: () => viewport.standardScale(),
+  };
+  addEventListener("keydown", (event) => {
+    const key = event.key?.toLowerCase();
+    if (key === "escape") releaseFocus();
+    const controlUsesIt = event.target.matches(key === " " ? `${TAKES_KEYS}, button` : TAKES_KEYS);
+    if (!actions[key] || controlUsesIt || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    if (!(event.repeat && UNREPEATED.includes(key))) actions[key]();
+  });
+  bindFocus();
+}
