@@ -18,6 +18,7 @@ FOUND = 0.5  # a likeness from which there is a heartbeat
 _RATE = 200  # Hz, at which shapes are judged
 _WINDOW_S, _SHORTEST_S = 10, 4
 _WINDOWS, _FIRST_WINDOWS = 36, 3  # the first few settle it if all have a heartbeat
+_MOST_CHUNKS = 64  # however much of them is a gap
 _QRS_BAND = (4, 9, 28, 42)  # Hz: the corners of a trapezium
 _WAVE_BAND = (0.2, 0.7, 28, 42)
 _HALF_BEAT = 24  # samples: 0.12 s
@@ -31,7 +32,7 @@ def heartbeat_likeness(trace: Trace, fs: float) -> float | None:
     """From 0 to 1, for the best quarter of the first minutes. None if too little is there."""
     if not 2 * _QRS_BAND[-1] <= fs <= 1e6:
         return None
-    known = (piece[np.isfinite(piece)] for piece in trace.pieces())
+    known = (piece[np.isfinite(piece)] for piece in islice(trace.chunks(), _MOST_CHUNKS))
     windows = regroup(known, round(_WINDOW_S * fs))
     scores = (_likeness(each, fs) for each in windows if len(each) >= _SHORTEST_S * fs)
     seen = list(islice(scores, _FIRST_WINDOWS))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from isoline.errors import InputError
-from isoline.formats.source import Source, text_of
+from isoline.formats.source import Source, encoding_of
 from isoline.signals.physionet import fetch, files_named_in, is_record_name
 
 _TEXT = ("text.table", "TextSource")
@@ -81,7 +81,8 @@ def _reader_by_content(path: Path) -> tuple[str, str]:
     for signature, problem in _FOREIGN.items():
         if head.startswith(signature):
             raise InputError(f"{path}: {problem}")
-    if len(_CONTROL.findall(text := text_of(head).rstrip("\0"))) > 8 + len(text) / 20:
+    text = head.decode(encoding_of(head), "replace").rstrip("\0")
+    if len(_CONTROL.findall(text)) > 8 + len(text) / 20:
         remedy = (
             f"put its header, {path.stem}.hea, beside it"
             if path.suffix == ".dat"

@@ -17,6 +17,7 @@ from isoline.errors import InputError
 from isoline.formats.channels import is_own_output
 from isoline.formats.source import CHUNK, Channel, Source, Trace, encoding_of, gap, spans, text_of
 from isoline.formats.write_edf import BEAT_TEXT, GAP_TEXT, PADDING_TEXT
+from isoline_firmware.settings import MAX_RATE
 
 _BLOCK = 256  # bytes: the fixed header, and each signal's share of the rest
 _HEADER_SIZE = slice(184, 192)
@@ -66,14 +67,14 @@ class EdfSource(Source):
             if label.strip().endswith(b"DF Annotations")
         ]
         self._records = self._count_records(int(fixed[_RECORD_COUNT]))
+        self._duration = float(header[_DURATION])
+        if len(self._annotation_bytes) == count or not 0 < self._duration < _LONGEST_PAUSE_S:
+            raise InputError(f"{self.path}: holds annotations and no signal; name a recording")
         self._first = self._parse(0, 1)
-        self._duration = self._first.data_record_duration
         self.channels = [
             Channel(each.label or f"signal {number}", each.physical_dimension or None)
             for number, each in enumerate(self._first.signals)
         ]
-        if not self.channels or not 0 < self._duration < _LONGEST_PAUSE_S:
-            raise InputError(f"{self.path}: holds annotations and no signal; name a recording")
         with suppress(ValueError, LookupError, ArithmeticError):  # an anonymised file has no date
             self.started = self._first.startdatetime
 
@@ -126,7 +127,7 @@ class EdfSource(Source):
 
     def _marked(self, text: str, fs: float) -> list[tuple[int, int]]:
         """The samples under Isoline's own annotations, which stand in for NaN."""
-        pattern = re.compile(rb"\+(\d+\.\d+)\x15(\d+\.\d+)\x14%s\x14" % text.encode())
+        pattern = re.compile(rb"\+(\d{1,7}\.\d+)\x15(\d{1,7}\.\d+)\x14%s\x14" % text.encode())
         records = self._annotations() if is_own_output(self) else ()
         times = [map(float, found) for record in records for found in pattern.findall(record)]
         return [(round(onset * fs), round((onset + lasts) * fs)) for onset, lasts in times]
@@ -158,6 +159,8 @@ class EdfSource(Source):
             pause = max(0, round(onset * rate) - length)
             placed.append((pause, first, last))
             length += pause + (last - first) * per_record
+        if length - self._records * per_record > _LONGEST_PAUSE_S * MAX_RATE:
+            raise InputError(f"{self.path}: its records' start times are damaged; export it again")
         whole = Trace(round(rate, 3), length, partial(self._read, index, placed))
         length = min([length, *(start for start, _ in self._marked(PADDING_TEXT, rate))])
         gaps = np.array(self._marked(GAP_TEXT, rate), int).reshape(-1, 2)

@@ -1,6 +1,7 @@
 """WFDB records, through wfdb, with the checks and conversions that it leaves to its caller."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,7 +21,7 @@ _LONGEST_HEADER = 1 << 24
 
 
 def _read_header(path: Path) -> wfdb.Record | wfdb.MultiRecord:
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"{path}: not found; a record needs all of its files in one folder")
     try:
         if path.stat().st_size > _LONGEST_HEADER:
@@ -64,7 +65,7 @@ class _Segment:
         """How many frames a data file holds; None if it is compressed."""
         header, data = self.header, self.path.parent / name
         stored = [index for index, each in enumerate(header.file_name) if each == name]
-        if not data.is_file():
+        if not os.path.isfile(data):
             raise InputError(f"{data}: not found; put it beside {self.path.name}")
         if (width := BYTES_PER_SAMPLE.get(header.fmt[stored[0]])) is None:
             raise InputError(f"{self.path}: format {header.fmt[stored[0]]} is unknown; mend it")

@@ -69,7 +69,7 @@ def saved_changes(sidecar: Sidecar, path: Path) -> Changes:
     try:
         listed = sidecar.details.get("changes", [])
         return [(int(change["sample"]), Settings(**change["settings"])) for change in listed]
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: its changes cannot be used ({error}); mend them") from error
 
 
@@ -92,7 +92,7 @@ def read_sidecar(path: Path) -> Sidecar:
     try:
         settings = Settings(**content["settings"])
         fs = float(content.get("fs", settings.rate))
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: its settings cannot be used ({error}); mend them") from error
     details = {key: value for key, value in content.items() if key not in _OWN_KEYS}
     return Sidecar(settings, fs, content.get("kernels", KERNELS), details)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 import charset_normalizer
@@ -17,7 +18,8 @@ LARGEST_VALUE = 1e30
 MOST_UNNAMED = 64  # more columns than this, with no names, are the samples of one beat
 NOT_A_RECORDING = "is a table of beats rather than a recording; name the recording it came from"
 _LONGEST_NAME = 200
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_NARROW = ("utf_8", "cp1252")
+_ENCODINGS = (*_NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
 _MOST_MISSING = 4_000_000
 WARNING = "warning: "  # starts a note that is one
 
@@ -36,15 +38,17 @@ class Channel:
                 object.__setattr__(self, field, shown(text[:_LONGEST_NAME]))
 
 
-def encoding_of(content: bytes) -> str:
-    found = charset_normalizer.from_bytes(content, threshold=9, cp_isolation=_ENCODINGS)
+def encoding_of(content: bytes, among: Sequence[str] = _ENCODINGS) -> str:
+    found = charset_normalizer.from_bytes(content, threshold=9, cp_isolation=list(among))
     # Valid UTF-8 is never chance, however odd its mix of alphabets looks.
     best = max(found, key=lambda it: it.encoding == "utf_8" and it.multi_byte_usage, default=None)
     return best.encoding if best else "cp1252"
 
 
+@lru_cache(256)  # a file may repeat a few annotations thousands of times
 def text_of(content: bytes) -> str:
-    return content.decode(encoding_of(content), "replace")
+    """A header or an annotation of a binary format."""
+    return content.decode(encoding_of(content, _NARROW), "replace")
 
 
 def shown(text: str) -> str:

@@ -6,6 +6,7 @@ import warnings
 import zlib
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from isoline import InputError, Settings, open_recording
 from isoline.formats.board_log import BoardLog
 from isoline.formats.pipeline import through_chain
+from isoline.formats.sidecar import sidecar_text
 from isoline.formats.source import CHUNK
 from isoline_firmware.live import log_blocks
 
@@ -31,15 +33,16 @@ SEEDS = [
     "t;raw_mv;clean_mv;flags\n" + "".join(f"{n / 2000};{n % 3};0;0\n" for n in range(12)),
     "index;I;II\n" + "".join(f"{n % 8};{n * 7 % 11};0,{n}\n" for n in range(12)),
 ]
-# What longer runs found: values that overflowed on their way to the chain.
+# What longer runs found. Most are values that overflowed on their way to the chain.
 FOUND = [
+    "1" * 16_000 + " x\n2\n3\n",  # took minutes to search for a rate
     "t;raw_mv;clean_mv;flags\n-0;-0;0:0;9e15\n",
     "t;raw_mv;clean_mv;flags\n0.0;0;0;0\n0.0005;1e308;0;0\n0.001;2;0;0\n",
     "t;raw_mv;clean_mv;flags\n1e308;1e308;1e308;0\n1e308;1e308;1e308;0",
 ]
 
 
-def read_or_refuse(content, name="in.csv"):
+def read_or_refuse(content, name="in.csv", names_it=True):
     Path(name).write_bytes(content)
     for options in (
         {},
@@ -52,7 +55,7 @@ def read_or_refuse(content, name="in.csv"):
                 signal, reference = recording.load(seconds=10)
             except InputError as error:
                 message = str(error)
-                assert name in message
+                assert name in message or not names_it
                 assert ";" in message
                 continue
         assert len(signal) == min(recording.length, round(10 * recording.fs))
@@ -87,7 +90,7 @@ def test_any_text(content):
     read_or_refuse(content)
 
 
-@pytest.mark.parametrize("text", FOUND)
+@pytest.mark.parametrize("text", FOUND, ids=range(len(FOUND)))
 def test_what_fuzzing_found(text):
     read_or_refuse(text.encode())
 
@@ -98,3 +101,21 @@ def test_a_logs_settings_may_be_nested_too_deep():
     Path("a.isolog").write_bytes(block + struct.pack("<I", zlib.crc32(block)))
     with pytest.raises(InputError, match="settings cannot be used"):
         BoardLog(Path("a.isolog"))
+
+
+@pytest.mark.parametrize("lines", ["a 1 360 9\n{}.dat 16", "a/1 1 360 9\n{} 9"])
+def test_a_header_may_name_a_file_that_cannot_exist(lines):
+    read_or_refuse(lines.format("x" * 300).encode(), "a.hea", names_it=False)
+
+
+def test_an_edfs_records_may_last_no_time():
+    edfio.Edf([edfio.EdfSignal(np.arange(256.0), 128)]).write("a.edf")
+    content = Path("a.edf").read_bytes()
+    read_or_refuse(content[:244] + b"0       " + content[252:], "a.edf")
+
+
+@pytest.mark.parametrize("key", ['"fs": ', '"rate": '])
+def test_a_saved_rate_may_be_too_large_for_a_float(key):
+    huge = re.sub(f"{key}[0-9.]+", key + "9" * 400, sidecar_text(Settings(250)))
+    Path("in.csv.json").write_text(huge)
+    read_or_refuse(b"time_s,raw_mv,clean_mv\n0,1,2\n0.004,2,1\n")

@@ -23,7 +23,7 @@ _OTHER_RATE = re.compile(
 )
 _INTERVAL = re.compile(
     r"(?:(?:^|sampl\w{1,4}[ _]|time[ _])(?:interval|period|step)|\b[xt]?[ _-]?inc(?:rement)?|^dt"
-    rf"|\bdelta[ _]?[tx])[^\w.]{{1,8}}{_NUMBER}\s*(\w*)|{_NUMBER}\s*(\w+)/sample",
+    rf"|\bdelta[ _]?[tx])[^\w.]{{1,8}}{_NUMBER}\s*(\w*)|{_NUMBER}\s*(\w{{1,12}})/sample",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
