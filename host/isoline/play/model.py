@@ -7,8 +7,8 @@ import numpy as np
 from isoline.analysis.metrics import rms
 from isoline.engine.samples import Floats, Indices
 from isoline.engine.stream import clean_whole
+from isoline.reference import beats, learned
 from isoline.reference import chain as float_chain
-from isoline.reference.beats import beats
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
 
@@ -27,7 +27,7 @@ def float_model(settings: Settings, signal: Floats, reference: Floats | None = N
 
 
 def _model_beats(detector: str, signal: Floats, fs: float) -> Indices:
-    return beats(signal, fs)
+    return learned.detect(signal, fs)[0] if detector == "learned" else beats.beats(signal, fs)
 
 
 def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:

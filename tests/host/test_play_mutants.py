@@ -1,0 +1,72 @@
+"""A fault that the board and the twin share must not pass `play`, whichever kernel has it."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from isoline.engine import jit
+from isoline.engine.twin import Twin
+from isoline.play.playback import NoisyRecord, play
+from isoline_firmware import block
+from isoline_firmware.design.chain import plan_chain
+from isoline_firmware.design.stages import STAGES
+from support.stages import noise_for, settings_for
+
+FS = 360
+BOARD_STAGES = [stage for stage in STAGES if stage.on_board]
+# What `play` cannot see, as docs/play.md says. Their own tests hold these to expected values.
+NO_FLOAT_MODEL = {"qrs_quality", "heart_rate", "line_up"}
+# Halving these kernels' work moves no beat, and the output by under 1 dB.
+TOO_SLIGHT = {"reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
+
+
+def first_uses():
+    """Each kernel, with the first stage whose chain calls it."""
+    uses = {}
+    for stage in BOARD_STAGES:
+        for step in plan_chain(settings_for(stage)):
+            uses.setdefault(step.kernel, stage)
+    return {name: uses[name] for name in uses if name not in NO_FLOAT_MODEL | TOO_SLIGHT}
+
+
+def twin_board():
+    def configure(settings, auto_detector):
+        twin = Twin(settings)
+        return SimpleNamespace(
+            settings=settings,
+            delay=twin.delay,
+            blocks=lambda rows: [twin.process(rows)] if rows else [],
+        )
+
+    return SimpleNamespace(configure=configure)
+
+
+def mutant(kernel):
+    """It changes its block by half as much as it should, as a shift that is one too long does."""
+
+    def call(state, memory, words, count):
+        rows = np.frombuffer(words, np.int32).reshape(-1, block.COLUMNS)[:count]
+        before = rows.copy()
+        kernel(state, memory, words, count)
+        rows[:] = before + (rows - before) // 2
+
+    return call
+
+
+def verdict(stage, ecg):
+    record = ecg[:7200]
+    added, reference = noise_for(stage, record)
+    return play(twin_board(), NoisyRecord(settings_for(stage), record, added, reference))
+
+
+@pytest.mark.parametrize("stage", BOARD_STAGES, ids=lambda stage: stage.choice)
+def test_the_true_kernels_pass(stage, ecg):
+    assert [check.passed for check in verdict(stage, ecg).checks[:2]] == [True, True]
+
+
+@pytest.mark.parametrize(("name", "stage"), first_uses().items(), ids=first_uses())
+def test_a_mutated_kernel_does_not(name, stage, ecg, monkeypatch):
+    true = jit._compiled
+    monkeypatch.setattr(jit, "_compiled", lambda n: mutant(true(n)) if n == name else true(n))
+    assert not any(check.passed for check in verdict(stage, ecg).checks)
