@@ -1,4 +1,4 @@
-"""Heart rate variability, from valid intervals alone. See docs/results.md."""
+"""Heart rate variability, from valid intervals alone. See docs/hrv.md."""
 
 from dataclasses import dataclass, replace
 

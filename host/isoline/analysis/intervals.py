@@ -1,4 +1,4 @@
-"""The intervals between beats, and which of them can be trusted. See docs/results.md."""
+"""The intervals between beats, and which of them can be trusted. See docs/hrv.md."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,9 @@ _SLOPE, _INTERCEPT = 0.13, 0.17
 _FAR = 3
 # Their thresholds shrink to nothing in a steady rhythm. These hold them to a share of the interval.
 _LEAST_JUMP, _LEAST_DEPARTURE = 0.2, 0.1
+_EARLY = 0.75  # of the interval before and of the median: ectopic, however wide the thresholds
+_MISSED = 1.75  # of the median: a pause shorter than this hides no beat
+_SLOWER = 1.125  # the interval after a pause over the one before, when the sinus node has slowed
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,9 @@ def out_of_rhythm(rr_ms: Floats) -> Mask:
     returns = (size > 1) & (np.minimum(after, later) < -1)
     wrong = ectopic | returns | (np.abs(departure) > _FAR)
     wrong[:-1] |= ectopic[1:]  # the jump is between the two intervals of the ectopic beat
+    is_pause = (rr_ms > median) & (rr_ms < _MISSED * median)
+    wrong[1:-1] &= ~(is_pause[1:-1] & (rr_ms[2:] > _SLOWER * rr_ms[:-2]))
+    wrong[1:] |= rr_ms[1:] < _EARLY * np.minimum(rr_ms[:-1], median[1:])
     wrong[1:] |= (wrong & (rr_ms < median))[:-1]  # an early beat starts the next interval too
     return wrong
 
