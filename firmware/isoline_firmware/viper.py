@@ -10,6 +10,10 @@ def ptr32(address):
     raise NotImplementedError("only compiled kernels can follow an address")
 
 
+def ptr16(address):
+    raise NotImplementedError("only compiled kernels can follow an address")
+
+
 def uint(pointer):
     raise NotImplementedError("only compiled kernels can take an address")
 

@@ -2,6 +2,7 @@ from typing import Any
 
 micropython: Any
 ptr8: Any
+ptr16: Any
 ptr32: Any
 uint: Any
 

@@ -19,6 +19,7 @@ from isoline_firmware.design.chain import kernel_module
 # A check notes the line of the first fault, which compiles far sooner than raising would.
 PRELUDE = """
 from numba import njit
+from numpy import uint16
 
 jit = njit(cache=True, _nrt=False)
 
@@ -76,7 +77,7 @@ class AddChecks(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node):
-        if not is_call(node, "ptr32"):
+        if not (is_call(node, "ptr32") or is_call(node, "ptr16")):
             return self.generic_visit(node)
         (address,) = node.args
         assert isinstance(address, ast.BinOp), "write ptr32(uint(pointer) + bytes)"
@@ -85,7 +86,8 @@ class AddChecks(ast.NodeTransformer):
         base = address.left.args[0].id
         words = f"({self.text(address.right)}) >> 2"
         start = self.within(words, 0, f"len({base}) + 1", node.lineno)
-        return self.expression(f"{base}[{ast.unparse(start)}:]")
+        view = ".view(uint16)" if is_call(node, "ptr16") else ""
+        return self.expression(f"{base}[{ast.unparse(start)}:]{view}")
 
 
 def compile_checked(source, name, constants):

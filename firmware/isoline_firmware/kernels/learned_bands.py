@@ -119,15 +119,16 @@ def learned_bands(state: ptr32, line: ptr32, row: ptr32, count: int):
             place = now - band[_HOPS_BACK]
             place += (state[_HOPS] << 8) & place >> 31
             at = place >> 8
-            word = 0 if index < 5 else 1
+            word = (index + 3) >> 3  # five bands to a word
             shift = 6 * (index - 5 * word)
             cut = hops[2 * at + word] >> shift & 63
             later = hops[(2 * at + 2 if at + 1 < state[_HOPS] else 0) + word] >> shift & 63
-            cut = (cut << 3) + ((later - cut) * (place & 255) >> 5)
-            at = head - band[_AGE]
-            at += state[_LENGTH] & at >> 31
-            if not line[at] & _UNUSABLE:
-                line[at] -= (value * cut + 256) >> 9 << _FLAG_BITS
+            if cut | later:
+                cut = (cut << 3) + ((later - cut) * (place & 255) >> 5)
+                at = head - band[_AGE]
+                at += state[_LENGTH] & at >> 31
+                if not line[at] & _UNUSABLE:
+                    line[at] -= (value * cut + 256) >> 9 << _FLAG_BITS
 
         state[_PHASE] += _HOP_RATE_MHZ
         if state[_PHASE] >= state[_RATE]:

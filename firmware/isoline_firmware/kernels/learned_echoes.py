@@ -37,6 +37,7 @@ _RHYTHM = const(_LAGS + 1)
 
 @micropython.viper
 def learned_echoes(state: ptr32, past: ptr32, row: ptr32, count: int):
+    rhythms = ptr32(uint(past) + 4 * _RHYTHM)
     for _ in range(count):
         if row[_BEAT]:
             now = (row[_OFFSET] >> 8 & 255) ^ 128
@@ -48,14 +49,20 @@ def learned_echoes(state: ptr32, past: ptr32, row: ptr32, count: int):
             for at in range(_LAGS):
                 then = past[at + 1] & 255
                 square = (now - then) * (now - then)
-                beat = (past[at] >> 8) - (past[at] >> 13) + square << 8
-                rhythm = past[at + _RHYTHM] - (past[at + _RHYTHM] >> 8) + square
+                beat = past[at] >> 8
+                beat = beat - (beat >> 5) + square << 8
                 past[at] = beat | then
-                past[at + _RHYTHM] = rhythm
-                beat |= _FARTHEST - at
-                rhythm = rhythm >> 2 << 8 | _FARTHEST - at
-                best_beat = beat if beat < best_beat else best_beat
-                best_rhythm = rhythm if rhythm < best_rhythm else best_rhythm
+                beat -= at
+                if beat < best_beat:
+                    best_beat = beat
+                rhythm = rhythms[at]
+                rhythm += square - (rhythm >> 8)
+                rhythms[at] = rhythm
+                rhythm = (rhythm >> 2 << 8) - at
+                if rhythm < best_rhythm:
+                    best_rhythm = rhythm
+            best_beat += _FARTHEST
+            best_rhythm += _FARTHEST
 
             square = (now - 128) * (now - 128)
             state[_BEAT_ENERGY] += square - (state[_BEAT_ENERGY] >> 5)

@@ -16,15 +16,16 @@ value plus 128.
 On a hop's row, REFERENCE and OFFSET get how far to turn down each band, in 64ths, five to a word.
 SCRATCH_A gets the logit of a beat, HEART_RATE the SNR in bels and QUALITY the logit of bad signal.
 
-Scaling: channels, units and outputs are Q8; taps are Q6, biases Q5 and the mix Q7. A unit is at
-most 2^12, so a layer adds under 2^17 to a channel, and the taps on 16 layers' sum stay under 2^30.
+Scaling: channels, units and outputs are Q8; taps are Q6, biases Q5 and the mix Q7. A channel has
+16 bits, several times what it uses, and a unit is at most 2^12. So three taps stay under 2^24, and
+a sum under 2^25.
 """
 
 import os
 from array import array
 
 from ..design.step import Step
-from ..viper import const, micropython, ptr32, uint
+from ..viper import const, micropython, ptr16, ptr32, uint
 
 _REFERENCE = const(1)
 _OFFSET = const(3)
@@ -37,9 +38,11 @@ _ROW_BYTES = const(44)
 UNROLLED_TAPS = (8,)
 
 _WIDTH = const(32)
-_FRAME_BYTES = const(4 * _WIDTH)
+_FRAME_BYTES = const(2 * _WIDTH)
 _CEILING = const(16 << 8)
+_ZERO = const(1 << 15)  # of a channel, since viper reads 16 bits unsigned
 _GAINS = const(9)
+_CHANNEL_MASK = const(0xFFFF)
 _FEATURE_HOPS = const(256)
 
 _LAYERS = const(0)  # in the file
@@ -55,13 +58,12 @@ _MIX = const(_UNIT_WORDS + _WIDTH)
 _LAYER_WORDS = const(_MIX + _WIDTH * _WIDTH // 4)
 
 # The state starts with the 32 sums, which one instruction can then reach.
-_UNITS = const(32)
-_ACTIVE = const(64)  # the units that are not zero
-_SILENCE = const(96)
-_TAPS = const(128)  # words of the mix for each unit
-_CHANNELS = const(129)  # a variable, or LLVM would unroll the loops over them and not vectorise
-_HOP = const(130)
-_FEATURES = const(131)
+_UNITS = const(32)  # then only those that are not zero, each above its place in the mix
+_SILENCE = const(64)
+_TAPS = const(80)  # words of the mix for each unit
+_CHANNELS = const(81)  # a variable, or LLVM would unroll the loops over them and not vectorise
+_HOP = const(82)
+_FEATURES = const(83)
 _RINGS = const(_FEATURES + 3 * _FEATURE_HOPS)
 _START = const(0)  # of each layer's ring of frames, in bytes
 _SIZE = const(1)
@@ -82,60 +84,58 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
             state[_FEATURES + 3 * hop] = row[_REFERENCE]
             state[_FEATURES + 3 * hop + 1] = row[_OFFSET]
             state[_FEATURES + 3 * hop + 2] = row[_SCRATCH_A]
-            frame = ptr32(uint(state) + 4 * _SILENCE)
+            frame = ptr16(uint(state) + 4 * _SILENCE)
             for index in range(network[_LAYERS]):
                 layer = ptr32(uint(network) + 4 * (_FIRST_LAYER + _LAYER_WORDS * index))
                 if hop & (layer[_STRIDE] - 1):
                     continue
                 words = ptr32(uint(layer) + 4 * _UNIT_WORDS)
-                kept = ptr32(uint(state) + 4 * _SILENCE)
-                joined = ptr32(uint(state) + 4 * _SILENCE)
+                kept = joined = ptr16(uint(state) + 4 * _SILENCE)
+                active = 0
                 if layer[_SOURCE] < 0:
                     for unit in range(channels):
                         word = words[unit]
                         feature = row[_HEART_RATE]
-                        if word & 12 != 12:
-                            at = hop - (word >> 8 & 255) - (lags >> 8 * (word >> 16) & 255)
+                        if (word & 12) != 12:
+                            at = hop - (word >> 8 & 255) - (lags >> (word >> 16 << 3) & 255)
                             at = 3 * (at & (_FEATURE_HOPS - 1)) + (word >> 2 & 3)
                             feature = state[_FEATURES + at]
-                        feature = (feature >> 8 * (word & 3) & 255) ^ 128
-                        units[unit] = (feature - 128) << 3
+                        feature = ((feature >> ((word & 3) << 3) & 255) ^ 128) - 128
+                        units[active] = feature << (3 + 5) | unit
+                        active += (feature | 0 - feature) >> 31 & 1
                 else:
                     ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * layer[_SOURCE]))
                     at = ring[_NEWEST]
-                    newest = ptr32(uint(state) + (ring[_START] + at))
+                    newest = ptr16(uint(state) + (ring[_START] + at))
                     at -= _FRAME_BYTES * layer[_SPACING]
                     at += ring[_SIZE] & at >> 31
-                    middle = ptr32(uint(state) + (ring[_START] + at))
+                    middle = ptr16(uint(state) + (ring[_START] + at))
                     at -= _FRAME_BYTES * layer[_SPACING]
                     at += ring[_SIZE] & at >> 31
-                    oldest = ptr32(uint(state) + (ring[_START] + at))
+                    oldest = ptr16(uint(state) + (ring[_START] + at))
                     if layer[_KEEPS] >= 0:
                         kept = middle if layer[_KEEPS] else newest
                     for unit in range(channels):
                         word = words[unit]
                         units[unit] = (
-                            ((word & 255) - 128) * newest[unit]
-                            + ((word >> 8 & 255) - 128) * middle[unit]
-                            + ((word >> 16 & 255) - 128) * oldest[unit]
+                            ((word & 255) - 128) * (newest[unit] - _ZERO)
+                            + ((word >> 8 & 255) - 128) * (middle[unit] - _ZERO)
+                            + ((word >> 16 & 255) - 128) * (oldest[unit] - _ZERO)
                             + (((word >> 24 & 255) - 128) << 9)
-                            + 32
                         )
                     for unit in range(channels):
-                        value = units[unit] >> 6
-                        value = value if value > 0 else 0
-                        units[unit] = value if value < _CEILING else _CEILING
+                        value = units[unit] + 32 >> 6
+                        units[active] = value << 5 | unit
+                        active += 0 - value >> 31 & 1
 
-                active = 0
-                for unit in range(channels):
-                    state[_ACTIVE + active] = unit
-                    active += 1 if units[unit] else 0
-                excess = 0  # what the weights' 128 adds to every sum
+                excess = _ZERO  # and what the weights' 128 adds to every sum
                 for turn in range(active):
-                    unit = state[_ACTIVE + turn]
-                    value = units[unit]
+                    value = units[turn]
+                    mix = ptr32(uint(layer) + (4 * _MIX + ((value & 31) << 5)))
+                    value >>= 5
+                    if value > _CEILING:
+                        value = _CEILING
                     excess += value
-                    mix = ptr32(uint(layer) + (4 * _MIX + _WIDTH * unit))
                     for tap in range(taps):
                         word = mix[tap]
                         state[tap] += (word & 255) * value
@@ -145,27 +145,28 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
 
                 if layer[_JOINS] >= 0:
                     ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * layer[_JOINS]))
-                    joined = ptr32(uint(state) + (ring[_START] + ring[_NEWEST]))
+                    joined = ptr16(uint(state) + (ring[_START] + ring[_NEWEST]))
                 ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * index))
                 at = ring[_NEWEST] + _FRAME_BYTES
                 ring[_NEWEST] = at if at < ring[_SIZE] else 0
-                frame = ptr32(uint(state) + (ring[_START] + ring[_NEWEST]))
+                frame = ptr16(uint(state) + (ring[_START] + ring[_NEWEST]))
                 for unit in range(channels):
-                    frame[unit] = ((state[unit] + 64) >> 7) - excess + kept[unit] + joined[unit]
+                    value = (state[unit] + 64 >> 7) - excess + kept[unit] + joined[unit]
+                    frame[unit] = value & _CHANNEL_MASK
                     state[unit] = 0
 
             row[_REFERENCE] = row[_OFFSET] = 0
             for band in range(_GAINS):
-                drive = 2 * frame[band] + 384
+                drive = 2 * (frame[band] - _ZERO) + 384
                 cut = (65 - 80 * drive // (256 + (drive if drive > 0 else 0 - drive))) >> 1
                 cut = 0 if cut < 0 else cut if cut < 63 else 63
                 if band < 5:
                     row[_REFERENCE] |= cut << 6 * band
                 else:
                     row[_OFFSET] |= cut << 6 * (band - 5)
-            row[_SCRATCH_A] = 2 * frame[_GAINS] - 768
-            row[_HEART_RATE] = 2 * frame[_GAINS + 1]
-            row[_QUALITY] = 2 * frame[_GAINS + 2]
+            row[_SCRATCH_A] = 2 * (frame[_GAINS] - _ZERO) - 768
+            row[_HEART_RATE] = 2 * (frame[_GAINS + 1] - _ZERO)
+            row[_QUALITY] = 2 * (frame[_GAINS + 2] - _ZERO)
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -195,10 +196,13 @@ def network_step() -> Step:
             frames[source] = max(frames[source], 2 * network[layer + _SPACING] + 1)
 
     start = 4 * _RINGS + _RING_BYTES * len(frames)
-    step = Step("learned_network", start // 4 + _WIDTH * sum(frames), taps=_WIDTH // 4)
+    step = Step("learned_network", (start + _FRAME_BYTES * sum(frames)) // 4, taps=_WIDTH // 4)
     step.memory = network
     step.state[_TAPS] = _WIDTH // 4
     step.state[_CHANNELS] = _WIDTH
+    for first, end in ((_SILENCE, _TAPS), (start // 4, len(step.state))):
+        for word in range(first, end):
+            step.state[word] = _ZERO - (_ZERO << 16)
     for index, count in enumerate(frames):
         step.state[_RINGS + 3 * index + _START] = start
         step.state[_RINGS + 3 * index + _SIZE] = _FRAME_BYTES * count

@@ -23,16 +23,20 @@ def _address_of(_context: Any, pointer: Any) -> Any:
     return types.int64(pointer), generate
 
 
-@intrinsic
-def _words_at(_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(_WORDS))
+def _cast_to(pointer: Any) -> Any:
+    @intrinsic
+    def cast(_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(pointer))
 
-    return _WORDS(types.int64), generate
+        return pointer(types.int64), generate
+
+    return lambda address: lambda address: cast(address)  # type: ignore[call-arg]
 
 
 overload(viper.uint)(lambda pointer: lambda pointer: _address_of(pointer))  # type: ignore[call-arg]
-overload(viper.ptr32)(lambda address: lambda address: _words_at(address))  # type: ignore[call-arg]
+overload(viper.ptr32)(_cast_to(_WORDS))
+overload(viper.ptr16)(_cast_to(types.CPointer(types.uint16)))
 
 
 def object_code(kernel: Callable[..., object], symbol: str, machine: llvm.TargetMachine) -> bytes:
