@@ -46,6 +46,9 @@ def test_demo_checks_draws_and_names_its_report(tmp_path, monkeypatch):
     second = isoline("demo", "--seconds", 10, "--json")
     assert second.json["snr_improvement_db"] > 20
     assert (tmp_path / "out/demo-2/signals.csv").exists()
+    assert second.json["muscle"]["mismatches"] == 0
+    assert second.json["muscle"]["snr_improvement_db"] > 8
+    assert (tmp_path / "out/demo-2/muscle/picture.png").exists()
 
 
 def test_the_saved_signals_bear_out_the_printed_figures(port, record, tmp_path, ecg):

@@ -1,5 +1,6 @@
 """What `play` and `demo` share: run a trial, save it and give the verdict."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,7 @@ def run_trial(
     to: Destination,
     command: list[str],
     strict: bool = False,
+    give_json: Callable[[dict[str, Any]], None] = print_json,
 ) -> None:
     for warning in settings_warnings(trial.settings):
         warn(warning)
@@ -97,7 +99,7 @@ def run_trial(
     if summary["clipped"]:
         warn(f"{summary['clipped']:,} samples saturated: offsets reach ±300 mV and swings ±32 mV")
     if to.as_json:
-        print_json(summary)
+        give_json(summary)
     else:
         _print_checks(playback.checks)
     note(f"Signals: {to.folder / SIGNALS}\nPicture: {to.folder / PICTURE}")

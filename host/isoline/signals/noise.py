@@ -29,6 +29,17 @@ def white(signal: Floats, snr_db: float, seed: int | Sequence[int]) -> Floats:
     return at_snr(np.random.default_rng(seed).standard_normal(len(signal)), signal, snr_db)
 
 
+def muscle(signal: Floats, fs: float, snr_db: float, seed: int) -> Floats:
+    """Made-up muscle noise: 20 to 150 Hz, swelling and fading every three seconds."""
+    from scipy.signal import butter, sosfilt
+
+    band = butter(2, [20, min(150, 0.45 * fs)], "band", fs=fs, output="sos")
+    hiss = sosfilt(band, np.random.default_rng(seed).standard_normal(len(signal)))
+    return at_snr(
+        hiss * (1.3 - np.cos(2 * np.pi * np.arange(len(signal)) / fs / 3)), signal, snr_db
+    )
+
+
 def hum(count: int, fs: float, hertz: float | Floats, phase: float = 0.0) -> Floats:
     """1 mV of mains with a tenth as much third harmonic. `hertz` may change with each sample."""
     angle = phase + 2 * np.pi * np.cumsum(np.broadcast_to(hertz, count)) / fs

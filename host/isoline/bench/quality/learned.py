@@ -13,7 +13,7 @@ from isoline.bench.quality.learned_records import SCORE
 from isoline.bench.result import BenchResult, Table
 from isoline.signals.datasets import Datasets
 
-_QUICK_SHARE = 6
+_QUICK_SHARE = 12
 
 
 class Row(NamedTuple):

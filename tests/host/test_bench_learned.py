@@ -1,0 +1,39 @@
+"""Holds the learned stage to its targets, on the records that never trained it."""
+
+import pytest
+
+from isoline.bench.quality.learned import TABLES, Bench, run
+from isoline.bench.quality.learned_records import SCORE, TRAIN
+from support.command import isoline
+
+ROWS = [row for rows in TABLES.values() for row in rows if row.target]
+
+# The targets that are missed, held to what docs/learned.md reports.
+MISSED = {}
+
+
+@pytest.fixture(scope="module")
+def scores(data_folder):
+    return run(Bench(data_folder).own_jobs())["learned"]
+
+
+def test_no_record_both_trains_and_scores():
+    for database, names in SCORE.items():
+        assert not set(names) & set(TRAIN[database])
+
+
+def test_every_figure_holds(scores):
+    """The rows of databases other than mitdb and nstdb count wherever ISOLINE_DATA has them."""
+    rows = [row._replace(**MISSED.get(row.key, {})) for row in ROWS if row.key in scores]
+    assert len(rows) >= 19
+    assert {row.label: scores[row.key] for row in rows if not row.met_by(scores[row.key])} == {}
+
+
+def test_the_command_compares_with_peers_and_says_what_it_left_out(data_folder, tmp_path):
+    for database in ("mitdb", "nstdb"):
+        (tmp_path / database).symlink_to(data_folder / database)
+    result = isoline("bench", "learned", "--quick", "--data", tmp_path, "--out", tmp_path / "out")
+    assert result.code == 0
+    for words in ("nlm", "40hz", "wavelet", "envelope", "NeuroKit2", "SleepECG", "no ludb"):
+        assert words in result.stdout
+    assert (tmp_path / "out/learned-worst.png").read_bytes().startswith(b"\x89PNG")
