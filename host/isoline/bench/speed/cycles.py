@@ -67,12 +67,15 @@ def subjects() -> Iterator[tuple[str, Subject]]:
     yield "offset", _subject(bare, *ALWAYS)
     yield "beats", _subject(bare, find("detector", "envelope"))
     for stage in STAGES:
-        if stage.on_board and stage.option != "detector":
+        if stage.on_board and stage.option != "detector" and not stage.needs:
             changes: dict[str, Any] = {stage.option: stage.choice}
             changes["reference"] = stage.option == "canceller"
             if stage.option == "mains_filter":
                 changes["mains"] = "auto" if stage.place == TRACKER else "60"
             yield stage.choice, _subject(bare.replace(**changes), stage)
+    learned = bare.replace(detector="learned", smooth="learned")
+    parts = learned.stages()
+    yield "learned", _subject(learned, *parts, *(part.needs for part in parts if part.needs))
     yield "chain", _subject(Settings(RATE, reference=True))
 
 
