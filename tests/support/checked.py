@@ -23,7 +23,8 @@ from numpy import uint16
 
 jit = njit(cache=True, _nrt=False)
 
-@jit
+# Typed, or numba compiles a copy for every line number.
+@njit("i8(i8, i8, i8, i8, i8[::1])", cache=True, _nrt=False)
 def _within(value, low, high, line, _fault):
     if low <= value < high:
         return value
