@@ -1,26 +1,45 @@
-"""Makes view.png, the README's picture: `python docs/images/make_view.py [PATH]`."""
+"""Makes view.png: `python docs/images/make_view.py [PATH]`."""
 
 import io
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
-from isoline.view.board_source import BoardSource
+from isoline.emulation import patient
 from isoline.view.browser import chromium
+from isoline.view.file_source import open_file
 from isoline.view.server import serving
 
-SECONDS = 18  # the paper is full, and the start has scrolled off it
+FS = 360
+MARKERS = {20: "walk", 30: "jump", 36: "rest"}  # second: text
+SHOWN_FROM = "0:24"
 COLOURS = 96
 
 
+def write_scene(path: Path) -> None:
+    lead = patient.patient_mv("moving")[:: patient.RATE // FS, 0]
+    times = np.arange(len(lead)) / FS
+    rows = (f"{at},{mv:.3f},{MARKERS.get(at, '')}\n" for at, mv in zip(times, lead, strict=True))
+    path.write_text("time_s,ecg_mv,marker\n" + "".join(rows))
+
+
 def main(path: Path) -> None:
-    with chromium() as browser, BoardSource("virtual", path.parent) as board, serving(board) as url:
-        page = browser.new_page(viewport={"width": 1100, "height": 740})
-        page.goto(url)
-        page.select_option("#gain", "20")
-        page.wait_for_timeout(1000 * max(0, SECONDS - board.history.end / board.settings.rate))
-        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    with tempfile.TemporaryDirectory() as folder:
+        write_scene(scene := Path(folder, "moving.csv"))
+        source = open_file(scene, {}, {"smooth": "learned"})
+        with source, serving(source) as url, chromium() as browser:
+            page = browser.new_page(viewport={"width": 1200, "height": 760})
+            page.set_default_timeout(0)
+            page.goto(url)
+            page.get_by_text("File", exact=True).wait_for()
+            page.fill("#go", SHOWN_FROM)
+            page.keyboard.press("Enter")
+            page.locator("#legend", has_text="Bad").wait_for()
+            page.locator("#legend", has_text="settling").wait_for(state="hidden")
+            picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     picture.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         path, optimize=True
     )

@@ -1,6 +1,7 @@
 import base64
 import pickle
 import shlex
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -129,6 +130,17 @@ def test_markers_changes_and_warnings_are_listed_in_a_part_of_a_record(report):
     assert page.after("Changed at 11:40.0") == ["--baseline faithful --mains 50"]
     assert "<i>" in page.texts
     assert "earlier" not in page.texts
+
+
+def test_several_leads_are_all_drawn_six_to_a_strip(report):
+    lead, names = record(7), [f"V{number}" for number in range(7)]
+    columns = np.tile(lead.clean_mv[:, None], 7)
+    page = report(
+        replace(lead, raw_mv=columns, clean_mv=columns, leads=(lead,) * 7), lead_names=names
+    )
+    drawings = [base64.b64decode(address.partition(",")[2]).decode() for address in page.addresses]
+    shown = [[name for name in names if f">{name}<" in drawing] for drawing in drawings]
+    assert shown[:2] == [names[:3], names[3:]]
 
 
 def test_checks_lead_and_names_stay_text(report):

@@ -129,11 +129,11 @@ def test_zooming_all_the_way_out_and_reloading_keep_the_place(page):
 def test_it_steps_between_bad_stretches_and_gives_no_rate_in_one(page):
     for key, second in (("n", GAP_S[0]), ("n", FLAT_S[0]), ("p", GAP_S[0])):
         page.keyboard.press(key)
-        is_there = f"(run) => run.quality === 'bad' && Math.abs(run.start - {second}) < 3"
-        until(page, f"frame.qualities.some({is_there})")
-        assert (
-            page.evaluate("viewport.left") < second < page.evaluate("viewport.left + viewport.span")
-        )
+        # The chain takes a missed beat or two to call a flat line bad.
+        until(page, f"Math.abs(viewport.left - {second}) < 5 && frame.start <= viewport.left")
+        until(page, "frame.start > viewport.left - 5")
+        bad = page.evaluate("frame.qualities.filter((run) => run.quality === 'bad')")
+        assert 0 < bad[0]["start"] - page.evaluate("viewport.left") < 3
     go_to(page, FLAT_S[0] + 6)
     assert (page.inner_text("#quality"), page.inner_text("#heart-rate")) == ("Bad", "–")
 

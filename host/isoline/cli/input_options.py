@@ -57,7 +57,7 @@ def input_options(command: Command) -> Command:
     return stacked(*READING_OPTIONS.values())(gather)
 
 
-def announce(recording: "Recording") -> None:
+def announce(recording: "Recording", *other_leads: "Recording") -> None:
     """Say what was taken from the file."""
-    for line in recording.notes:
+    for line in dict.fromkeys(line for lead in (recording, *other_leads) for line in lead.notes):
         note(line)

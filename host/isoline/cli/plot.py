@@ -48,7 +48,7 @@ def command(
     out = out or fresh_folder("plot", force) / "figure.pdf"
     check_figure_path(out, force)
     cleaning = reopen(file, reading, chain)
-    announce(cleaning.recording)
+    announce(*cleaning.leads)
     warnings = plot(
         cleaning,
         out,

@@ -92,7 +92,7 @@ def command(
         from isoline.view.file_source import open_file
 
         source = open_file(file, reading, chain)
-        announce(source.recording)
+        announce(*source.cleaning.leads)
         _show(source, http_port, not no_browser)
         return
     if baud:

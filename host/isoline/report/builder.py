@@ -1,7 +1,9 @@
 """Gathers a stream and fills in the page."""
 
+import math
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters["clock"] = clock
 _MOST_PARTS = 200
+_LEADS_PER_STRIP = 6
 _LISTED_BAD = 10  # stretches
 
 
@@ -58,6 +61,12 @@ def _settings_rows(settings: Settings) -> dict[str, str]:
     if settings.delay:
         rows["--delay"] = f"{settings.delay} samples"
     return rows | {"--smooth": settings.smooth, "--detector": settings.detector}
+
+
+def _groups(leads: int) -> list[slice]:
+    """Even shares of the leads, each few enough for a strip that fits a printed page."""
+    count = max(1, math.ceil(leads / _LEADS_PER_STRIP))
+    return [slice(leads * group // count, leads * (group + 1) // count) for group in range(count)]
 
 
 def _hrv_row(hrv: Hrv) -> dict[str, str]:
@@ -195,12 +204,20 @@ class ReportBuilder:
             return []
         is_good = (opening.quality == Quality.GOOD).all()
         why = "The first good stretch" if is_good else "The best stretch"
-        if noisiest is None or noisiest is opening:
-            return [draw_strip(opening, fs, why, True, notes, lead_names)]
-        most = "The stretch that cleaning changed most" + (
-            " in the first lead" if opening.leads else ""
-        )
-        return [
-            draw_strip(opening, fs, why, False, notes, lead_names),
-            draw_strip(noisiest, fs, most, True, notes),
+        is_alone = noisiest is None or noisiest is opening
+        strips = [
+            draw_strip(
+                replace(opening, leads=opening.leads[group]),
+                fs,
+                why,
+                is_alone,
+                notes,
+                lead_names[group],
+            )
+            for group in _groups(len(opening.leads))
         ]
+        if noisiest is not None and not is_alone:
+            most = "The stretch that cleaning changed most"
+            most += " in the first lead" if opening.leads else ""
+            strips.append(draw_strip(noisiest, fs, most, True, notes))
+        return strips

@@ -8,14 +8,14 @@ export const releaseFocus = () => document.activeElement?.blur();
 
 /** A control that is worked by keyboard keeps the focus. One worked by pointer gives it up. */
 function bindFocus() {
-  let byPointer = false;
-  addEventListener("pointerdown", () => (byPointer = true));
-  addEventListener("keydown", () => (byPointer = false));
+  let byPointer = "";
+  addEventListener("pointerdown", ({ pointerType }) => (byPointer = pointerType));
+  addEventListener("keydown", () => (byPointer = ""));
   addEventListener("click", ({ target }) => byPointer && target.closest("button, option") && releaseFocus());
   addEventListener("change", ({ target }) => byPointer && target.matches("select") && releaseFocus());
   // Choosing what a menu already shows is no change, but ends in a click on the closed menu.
   addEventListener("click", ({ target }) => {
-    const canTell = byPointer && target.matches("select") && CSS.supports("selector(:open)");
+    const canTell = byPointer === "mouse" && target.matches("select") && CSS.supports("selector(:open)");
     if (canTell && !target.matches(":open")) releaseFocus();
   });
 }
