@@ -70,7 +70,7 @@ def board(monkeypatch):
 )
 def test_blocks_hold_what_the_twin_makes_of_their_raw_samples(board, profile, front_end):
     board(profile)
-    with Ecg(front_end, 250, mains=50) as ecg:
+    with Ecg(front_end, 250, mains=50, detector="envelope") as ecg:
         blocks = list(islice(ecg, 140))
     assert list(ecg) == []
 

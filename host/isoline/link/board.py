@@ -82,8 +82,9 @@ class Board:
         return info
 
     def request(self, kind: int, payload: bytes = b"") -> bytes:
-        patience_s = self._design_patience_s if kind in _SLOW_REQUESTS else self._patience_s
-        return self.connection.request(kind, payload, patience_s)
+        slow = kind in _SLOW_REQUESTS
+        patience_s = self._design_patience_s if slow else self._patience_s
+        return self.connection.request(kind, payload, patience_s, slow)
 
     def configure(self, settings: Settings, auto_detector: bool = False) -> BoardStream:
         """Start a new stream, which ends the one before.

@@ -13,6 +13,7 @@ from isoline_firmware.link.codec import END, MAX_WIRE, Frame
 from isoline_firmware.version import PROTOCOL
 
 _RESEND_AFTER_S = 0.5
+_SLOW_RESEND_AFTER_S = 2.0  # a board that is at work must read and answer every repeat afterwards
 _SUSPENDED_AFTER_S = 3.0  # no attempt takes this long, unless this program was itself held up
 
 
@@ -51,14 +52,16 @@ class Connection:
         count = self._frame.encode(kind, self._sequence, self._frame.put(payload), PROTOCOL)
         return bytes(self._frame.wire[:count])
 
-    def request(self, kind: int, payload: bytes, patience_s: float) -> bytes:
+    def request(self, kind: int, payload: bytes, patience_s: float, slow: bool = False) -> bytes:
+        """A `slow` request is repeated once at the usual time, and then less often."""
+        wait_s = self._resend_after_s
         wire = self.encode(kind, payload)
         sequence, self._sequence = self._sequence, (self._sequence + 1) & messages.SEQUENCE_MASK
         deadline = time.monotonic() + patience_s
         while True:
             sent_at = time.monotonic()
             self.write(wire)
-            reply = self._await(sequence, min(deadline, time.monotonic() + self._resend_after_s))
+            reply = self._await(sequence, min(deadline, time.monotonic() + wait_s))
             if reply is not None:
                 return self._accept(reply)
             if time.monotonic() - sent_at > _SUSPENDED_AFTER_S:
@@ -68,6 +71,8 @@ class Connection:
                     f"{self.name}: the board stopped answering; check its cable and power"
                 )
             self.resent += 1
+            if slow:
+                wait_s = max(wait_s, _SLOW_RESEND_AFTER_S)
 
     def write(self, data: bytes) -> None:
         try:
