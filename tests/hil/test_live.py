@@ -32,9 +32,11 @@ def board(stepped):
     return stepped[0]
 
 
-@pytest.mark.parametrize(("rate", "reference"), [(360, False), (1000, True)])
-def test_raw_is_what_was_fed_in_and_clean_is_the_twins(board, rate, reference):
-    run = measure_run(board, rate, reference, seconds=3)
+@pytest.mark.parametrize(
+    ("rate", "reference", "detector"), [(360, False, "auto"), (1000, True, "envelope")]
+)
+def test_raw_is_what_was_fed_in_and_clean_is_the_twins(board, rate, reference, detector):
+    run = measure_run(board, rate, reference, 3, detector)
     assert (run.samples, run.mismatches) == (3 * rate, 0)
     if board.info["micropython"]:
         assert run.allocated_bytes == 0 < run.heap_bytes

@@ -89,8 +89,8 @@ class Frame:
     A frame `sharing` another's bytes has its own wire, but the same payload.
     """
 
-    def __init__(self, sharing: "Frame | None" = None) -> None:
-        self.wire = bytearray(MAX_WIRE)
+    def __init__(self, sharing: "Frame | None" = None, wire_bytes: int = MAX_WIRE) -> None:
+        self.wire = bytearray(wire_bytes)
         self._bytes: bytearray = sharing._bytes if sharing else bytearray(_MAX_FRAME + _CRC_BYTES)
         self.payload = memoryview(self._bytes)[HEADER_BYTES : HEADER_BYTES + MAX_PAYLOAD]
         self.version = self.kind = self.sequence = self.length = 0

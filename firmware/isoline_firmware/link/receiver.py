@@ -1,7 +1,7 @@
 """Gathers bytes into frames, and tells a real Ctrl-C from line noise."""
 
 from ..board.clock import ticks_diff, ticks_ms
-from .codec import CR, CTRL_C, END, MAX_WIRE, Frame
+from .codec import CR, CTRL_C, END, Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ WHOLE = 1
 DAMAGED = 2
 
 _CTRL_C_QUIET_MS = 250
+_WIRE_BYTES = 800  # the longest BLOCK with every byte escaped, or a full payload of JSON
 
 
 class Receiver:
@@ -22,7 +23,7 @@ class Receiver:
     """
 
     def __init__(self, transport: "Any", sharing: Frame) -> None:
-        self.frame = Frame(sharing)
+        self.frame = Frame(sharing, _WIRE_BYTES)
         self.transport = transport
         self._filled = 0
         self._ctrl_c_at: int | None = None
@@ -43,7 +44,7 @@ class Receiver:
             if filled > 1 and wire[filled - 2] in (CR, CTRL_C):
                 raise KeyboardInterrupt
             self._ctrl_c_at = ticks_ms()
-        if filled == MAX_WIRE:
+        if filled == _WIRE_BYTES:
             wire[0] = wire[filled - 1]
             self._filled = 1
         if (

@@ -11,6 +11,7 @@ import mpy_cross
 import isoline_firmware
 from isoline.errors import IsolineError
 from isoline.toolchain.facts import constants_of
+from isoline.toolchain.slim import slimmed
 from isoline.toolchain.tune import tune
 from isoline.toolchain.unroll import unrolled
 from isoline_firmware.settings import DEFAULT_TAPS
@@ -25,7 +26,16 @@ def compile_source(source: str, name: str, architecture: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, mpy_path = Path(folder, "in.py"), Path(folder, "out.mpy")
         source_path.write_text(source, encoding="utf-8")
-        arguments = [f"-march={architecture}", "-s", name, "-o", str(mpy_path), str(source_path)]
+        # -O3 leaves out line numbers, which a board would keep in RAM.
+        arguments = [
+            f"-march={architecture}",
+            "-O3",
+            "-s",
+            name,
+            "-o",
+            str(mpy_path),
+            str(source_path),
+        ]
         process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         message = process.communicate()[0].decode(errors="replace").strip()
         # For Xtensa, mpy-cross can report a jump out of range and still exit 0.
@@ -86,8 +96,9 @@ def compile_firmware(architecture: str) -> dict[str, bytes]:
     for path in sorted(FIRMWARE.rglob("*.py")):
         folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
         for name, source in _modules(path).items():
-            # A board keeps each traceback name in RAM for good, so these are short.
-            compiled[f"{folder}/{name}.mpy"] = compile_source(source, path.name, architecture)
+            # A board keeps each name in RAM for good, and has the module's own already.
+            mpy = compile_source(slimmed(path, source), name, architecture)
+            compiled[f"{folder}/{name}.mpy"] = mpy
     for path in FIRMWARE.rglob("*.bin"):
         compiled[path.relative_to(FIRMWARE.parent).as_posix()] = path.read_bytes()
     return compiled

@@ -30,6 +30,7 @@ class Run:
     busy_percent: float
     heap_bytes: int
     allocated_bytes: int
+    detector: str = "envelope"
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,11 @@ def _joined(updates: list[Update]) -> tuple[Samples, Cleaned]:
     return Samples.join([u.raw for u in updates]), Cleaned.join([u.cleaned for u in updates])
 
 
-def measure_run(board: Board, rate: float, reference: bool, seconds: float) -> Run:
+def measure_run(
+    board: Board, rate: float, reference: bool, seconds: float, detector: str = "auto"
+) -> Run:
     """Stream with the default chain. `busy_percent` leaves out the ends, where status is asked."""
-    with board.live(rate, reference=reference, seconds=seconds) as live:
+    with board.live(rate, reference=reference, seconds=seconds, detector=detector) as live:
         fs, updates = live.settings.rate, []
 
         def read_until(time_s: float) -> tuple[float, int]:
@@ -77,6 +80,7 @@ def measure_run(board: Board, rate: float, reference: bool, seconds: float) -> R
         busy_percent=(busy_after - busy_before) / (last - first),
         heap_bytes=status["heap"],
         allocated_bytes=status["allocated"],
+        detector=live.settings.detector,
     )
 
 
@@ -86,7 +90,7 @@ def measure_stall(
     """Stop reading for longer than the board can buffer, and see where the samples resume."""
     stall_s = 0.0
     while True:
-        with board.live(rate) as live:
+        with board.live(rate, detector="envelope") as live:
             fs, updates = live.settings.rate, []
             stall_s = 2 * stall_s or live.buffer / fs + _STALL_BEYOND_BUFFER_S
             kept = 0
@@ -108,6 +112,7 @@ def measure_stall(
 
 def _table(runs: list[Run], on_micropython: bool) -> Table:
     figures: dict[str, Callable[[Run], str]] = {
+        "detector": lambda run: run.detector,
         "samples": lambda run: f"{run.samples:,}",
         "lost": lambda run: f"{run.lost}",
         "true rate against reported": lambda run: f"{run.rate_error_percent:+.4f}%",
@@ -128,12 +133,13 @@ def _table(runs: list[Run], on_micropython: bool) -> Table:
 
 def bench_live(port: str, seconds: float, note: Callable[[str], None]) -> BenchResult:
     short_s = max(5.0, seconds / 6)
-    plans = [(360, False, seconds), (360, True, short_s), (1000, True, short_s)]
+    plans = [(360, False, seconds, "auto"), (360, False, short_s, "envelope")]
+    plans += [(360, True, short_s, "envelope"), (1000, True, short_s, "envelope")]
     with Board(port) as board:
         runs = []
-        for rate, reference, length_s in plans:
+        for rate, reference, length_s, detector in plans:
             note(f"{length_s:g} s at {rate} Hz{' with a reference' * reference}")
-            runs.append(measure_run(board, rate, reference, length_s))
+            runs.append(measure_run(board, rate, reference, length_s, detector))
         note("A host that stalls")
         stall = measure_stall(board)
     stalled = Table(
