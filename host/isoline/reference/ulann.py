@@ -1,13 +1,13 @@
 """ULANN: an FIR filter whose weights add up to one, taught each beat's low-passed template."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import signal as scipy_signal
 
 from isoline.reference.beats import beats as find_beats
 from isoline.reference.chain import Floats
 from isoline.reference.notches import notch_tones
+from isoline.system.compiling import cached_njit
 
 CUTOFF_HZ = 75.0
 SEGMENT_S = 0.52
@@ -56,7 +56,7 @@ def windows(signal: Floats, fs: float) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(np.pad(signal, half, "edge"), 2 * half + 1)
 
 
-@njit(cache=True)
+@cached_njit()
 def learn(taps: Floats, target: Floats, learning: NDArray[np.bool_], divide: bool) -> Floats:
     """The weights before each sample, starting from a filter that changes nothing.
 
