@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
 
 import isoline
 from isoline import GAP, Cleaned, Intervals
+from isoline.analysis.hrv import _spline
 from isoline.analysis.tally import Tally
 from isoline.bench.quality import hrv as bench
 
@@ -105,3 +107,11 @@ def test_rmssd_meets_its_targets_on_sinus_records(datasets):
     numbers = bench.run(datasets, bench.QUICK_RECORDS, 0, lambda _: None).numbers
     assert len(numbers["stretches"]) > 20
     assert min(numbers["met_percent"].values()) >= 90
+
+
+def test_the_spline_is_scipys():
+    random = np.random.default_rng(0)
+    times, values = random.uniform(0.3, 5, 99).cumsum(), random.normal(800, 50, 99)
+    grid = np.linspace(times[0], times[-1], 999)
+    expected = CubicSpline(times, values, bc_type="natural")(grid)
+    np.testing.assert_allclose(_spline(times, values, grid), expected)

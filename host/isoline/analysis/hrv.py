@@ -15,6 +15,7 @@ _BANDS_HZ = ((0.04, 0.15), (0.15, 0.4))
 _GRID_HZ = 4
 _LONGEST_HOLE_S = 5  # that is bridged
 _SEGMENT_S = 60
+_SPLINE_PASSES = 40  # of Jacobi's method, each of which halves the error
 _POINTS = 2048  # of each segment's transform
 
 
@@ -53,9 +54,16 @@ def _band_powers(time_s: Floats, rr_ms: Floats) -> list[float] | None:
 
 
 def _spline(times: Floats, values: Floats, grid: Floats) -> Floats:
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(times, values)(grid)
+    """The natural cubic spline. Importing SciPy's would add half again to a short `clean`."""
+    steps = np.diff(times)
+    bends, curvature = 6 * np.diff(np.diff(values) / steps), np.zeros(len(times))
+    for _ in range(_SPLINE_PASSES):
+        pull = steps[:-1] * curvature[:-2] + steps[1:] * curvature[2:]
+        curvature[1:-1] = (bends - pull) / (2 * (steps[:-1] + steps[1:]))
+    at = np.searchsorted(times, grid, "right").clip(1, len(steps)) - 1
+    share = (grid - times[at]) / steps[at]
+    sag = (2 - share) * curvature[at] + (1 + share) * curvature[at + 1]
+    return np.interp(grid, times, values) - share * (1 - share) * steps[at] ** 2 / 6 * sag
 
 
 def variability(intervals: Intervals) -> Hrv:
