@@ -14,6 +14,7 @@ def _key() -> bytes:
     with suppress(OSError):  # with nowhere to keep it, the key lasts as long as this process
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch(0o600)
             path.write_bytes(key)
         key = path.read_bytes() or key
     return key
