@@ -67,15 +67,14 @@ class Tally:
             self._intervals = judge(self._timer.pairs(), self._bad(), self.fs)
         return self._intervals
 
-    def findings(self, with_hrv: bool = True) -> dict[str, Any]:
-        """HRV can be left out, since it imports SciPy, which takes longer than most cleaning."""
+    def findings(self) -> dict[str, Any]:
         return {
             "samples": self.samples,
             "seconds": self.samples / self.fs,
             "beats": len(self.beats),
             "heart_rate_bpm": self.heart_rate_bpm,
             "usable_percent": round(self.usable_percent, 2),
-            "hrv": asdict(variability(self.intervals())) if with_hrv else None,
+            "hrv": asdict(variability(self.intervals())),
             "mains_hz": self.mains_hz,
             "gap_samples": self.runs["gaps"].total,
             "lead_off_samples": self.runs["lead_off"].total,

@@ -55,7 +55,6 @@ class Job:
     intervals: Path | None = None
     start: float = 0
     seconds: float | None = None
-    with_hrv: bool = True
 
     def results(self) -> dict[str, Path]:
         return {name: path for name in RESULT_WRITERS if (path := getattr(self, name))}
@@ -126,7 +125,7 @@ class Task:
             "input": str(recording.files[0]),
             "channel": about.lead,
             "fs": tally.fs,
-            **tally.findings(job.with_hrv),
+            **tally.findings(),
             "start_s": part.start / tally.fs,
             "markers": [{"sample": at + part.start, "text": text} for at, text in markers],
             "settings": self.settings.to_dict(),

@@ -73,8 +73,7 @@ def command(
     from isoline.cleaning.job import Job
     from isoline.cleaning.planning import plan_jobs
 
-    with_hrv = as_json or bool(options["intervals"])
-    like = Job("", Path(), command=typed_command(), with_hrv=with_hrv, **options)
+    like = Job("", Path(), command=typed_command(), **options)
     plan = plan_jobs(inputs, out, file_format, like, combine)
     if plan.is_batch:
         _clean_batch(plan, jobs, as_json)
