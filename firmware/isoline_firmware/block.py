@@ -7,7 +7,7 @@ leading underscore. A test keeps them equal to these.
 from array import array
 
 SIGNAL = 0  # µV: the primary on the way in, the clean signal on the way out
-REFERENCE = 1  # µV
+REFERENCE = 1  # µV, or any unit; FULL_SCALE or beyond where it is missing
 FLAGS = 2
 OFFSET = 3  # µV taken out of SIGNAL for headroom
 BEAT = 4  # 0, or 1 + the number of samples since the beat just found
@@ -25,6 +25,12 @@ LEAD_OFF = 2
 GAP = 4
 SETTLING = 8
 UNUSABLE = 7  # nothing may be learnt from such a sample
+
+# What became of a sample of the reference, in SCRATCH_C as far as the canceller.
+DOUBTFUL = 1  # nothing may be learnt from it
+HALVED = 2  # its gain, from this sample on
+DOUBLED = 4
+RESTARTED = 8  # it has become another signal
 
 GOOD = 0  # the wave's shape can be read
 BEATS_ONLY = 1  # only the rhythm can

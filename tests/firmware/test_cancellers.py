@@ -12,8 +12,10 @@ from isoline.engine.twin import Twin
 from isoline.reference.lms import lms
 from isoline.signals import noise
 from isoline.signals.datasets import RECORDS
+from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.kernels import unanr
 from isoline_firmware.settings import MAX_TAPS, Settings
+from support.stages import each_stage
 
 
 def bare(canceller, **options):
@@ -104,3 +106,21 @@ def test_robust_follows_a_path_that_changes_and_ignores_an_unrelated_reference(e
     end = 10800 + 8 * 360
     assert gain_db(bare("robust"), truth[:end], added[:end], white[:end], end - 5 * 360) > 24
     assert ratio_db(truth, clean_whole(bare("robust"), truth, white).clean_mv - truth) > 32
+
+
+@each_stage(lambda stage: stage.option == "canceller")
+@pytest.mark.parametrize("flag", [CLIPPED, LEAD_OFF, GAP])
+@pytest.mark.parametrize("delay", [0, 25])
+def test_nothing_is_learnt_from_a_flagged_sample_while_it_is_under_the_taps(
+    ecg, stage, flag, delay
+):
+    white = noise.white(ecg[:3000], 5, seed=7)
+    channels = [ecg[:3000] + noise.through([0.6, 0.3, 0.1], white), np.roll(white, delay)]
+    flags = np.zeros(3000, np.uint8)
+    flags[1000:1003] = flags[1500:1600] = flag
+    outputs = []
+    for seed in (1, 2):
+        rubbish = np.random.default_rng(seed).uniform(-9, 9, (2, 3000))
+        settings = bare(stage.choice, delay=delay)
+        outputs.append(clean_whole(settings, *np.where(flags, rubbish, channels), flags).clean_mv)
+    np.testing.assert_array_equal(outputs[0][1612:], outputs[1][1612:])

@@ -8,7 +8,7 @@ WORDS = 256  # in each array
 EDGES = (0, 1, -1, 5, -5, 1000, -1000, 1001, -1001, 2**30 - 1, 2**30, -(2**30), 2**31 - 1, -(2**31))
 
 _LOCALS = ("a", "b", "c", "register", "turns_1")  # two are names that the build would choose
-_LIMITS = ("_LIMIT", "_WIDE", "_BELOW", "_LIMIT + 5", "_LIMIT >> 1", "0", "a")
+_LIMITS = ("_LIMIT", "_WIDE", "_BELOW", "_LIMIT + 5", "_LIMIT >> 1", "0", "a", "7")
 
 
 class _Writer:
@@ -47,6 +47,8 @@ class _Writer:
                 f"{value} > {limit} or {self.pick((value, other))} < {self.pick(_LIMITS)}",
                 f"{value} {self.pick(('<', '>=', '==', '!=', '>'))} {self.pick(('0', '1', other))}",
                 f"uint({value}) {self.pick(('<', '>='))} uint(0) or {other} < 0",
+                f"{value} > {self.pick((3, 1042, 1043, '_WIDE - 5'))} or {value} < _BELOW + 1",
+                f"{value} > 1000 or {value} < -1047",
                 f"{value} != 0 and {other} >= 0",
             )
         )

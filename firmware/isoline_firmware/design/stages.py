@@ -21,6 +21,7 @@ class Stage:
     A `fixed` stage must match its reference sample for sample; an adaptive one, in decibels.
     One that `removes_dc` takes the offset with it, which is then not put back. What a stage
     `needs` joins the chain with it, once however many need it.
+    A canceller for `any_scale` gets its reference screened, centred and scaled.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Stage:
         removes_dc: bool = False,
         follows_beats: bool = False,
         needs: "Stage | None" = None,
+        any_scale: bool = False,
     ) -> None:
         self.option = option
         self.choice = choice
@@ -44,6 +46,7 @@ class Stage:
         self.removes_dc = removes_dc
         self.follows_beats = follows_beats
         self.needs = needs
+        self.any_scale = any_scale
 
 
 _NETWORK = Stage("", "network", "learned.plan_network", NETWORK)
@@ -56,7 +59,7 @@ STAGES = (
     Stage("mains_filter", "track", "track.plan", TRACKER),
     Stage("mains_filter", "comb", "comb.plan", FIXED_FILTER, fixed=True),
     Stage("mains_filter", "iircomb", "comb.plan_iir", FIXED_FILTER, fixed=True, removes_dc=True),
-    Stage("canceller", "robust", "robust.plan", CANCELLER),
+    Stage("canceller", "robust", "robust.plan", CANCELLER, any_scale=True),
     Stage("canceller", "unanr", "unanr.plan", CANCELLER),
     Stage("canceller", "lms", "lms.plan", CANCELLER),
     Stage("canceller", "nlms", "nlms.plan", CANCELLER),

@@ -17,6 +17,7 @@ from .nlms import split_step
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
+_SCRATCH_C = const(9)  # 0 for a sound sample of the reference
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
@@ -56,7 +57,7 @@ def cslms(state: ptr32, memory: ptr32, row: ptr32, count: int):
         for tap in range(taps):
             state[_CHANGES + tap] = state[_CHANGES + 1 + tap]
             memory[taps + tap] = memory[taps + 1 + tap]
-        if row[_FLAGS] & _UNUSABLE:
+        if row[_FLAGS] & _UNUSABLE | row[_SCRATCH_C]:
             state[_WAIT] = taps + 1
 
         if state[_WAIT]:

@@ -21,6 +21,7 @@ from .nlms import split_step
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
+_SCRATCH_C = const(9)  # 0 for a sound sample of the reference
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
@@ -58,7 +59,7 @@ def dct_lms(state: ptr32, band: ptr32, row: ptr32, count: int):
         state[_LINE + taps] = row[_REFERENCE]
         for tap in range(taps):
             state[_LINE + tap] = state[_LINE + 1 + tap]
-        if row[_FLAGS] & _UNUSABLE:
+        if row[_FLAGS] & _UNUSABLE | row[_SCRATCH_C]:
             state[_WAIT] = taps
 
         estimate = 32

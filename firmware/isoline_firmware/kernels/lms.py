@@ -4,9 +4,9 @@
     w ← w + μ·e·x        e and x in millivolts; w = 0 at the start
 
 Scaling: weights are Q26 and applied as Q11, so a product with a sample is under 2^31 while
-|w| < 32. Each product loses five bits before up to 32 are summed. Once a pass (`taps` samples)
-the weights are clamped to ±16, and μ·e is limited so that none moves by more than 15 in a pass.
-The fraction that μ·e loses is carried to the next sample.
+|w| < 32. Each product loses five bits before up to 32 are summed. Each update spends the
+most that it could move a weight. When 15 are spent the weights are clamped to ±16, and μ·e is
+limited to what a fresh allowance covers. The fraction that μ·e loses is carried to the next sample.
 """
 
 from ..design.fixed import divide
@@ -17,10 +17,13 @@ from ..viper import const, micropython, ptr32, uint
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
+_SCRATCH_C = const(9)  # 0 for a sound sample of the reference
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
 _HEADROOM = const(32767)
+
+UNROLLED_TAPS = (4, 10, 16, 32)
 
 _DEFAULT_STEP_PPM = const(20000)
 _HALF_Q11 = const(1 << 14)  # added to each weight, so that shifting it down rounds
@@ -28,57 +31,56 @@ _MAX_WEIGHT = const((16 << 26) - 1)
 _MAX_TRAVEL = const(15 << 26)
 
 _TAPS = const(0)
-_PASS_LEFT = const(1)
+_ALLOWANCE = const(1)  # the sum of |μ·e| that is safe with any reference
 _STEP = const(2)  # Q26 per µV², times 2^_STEP_SHIFT
 _STEP_SHIFT = const(3)
 _FRACTION_MASK = const(4)
 _CARRY = const(5)
+_WAIT = const(6)  # samples until no unusable one is left under the taps
 # Then each tap, oldest first, and one more for the sample on its way in.
-_WEIGHT = const(6)
-_X = const(7)
+_WEIGHT = const(7)
+_X = const(8)
 _TAP = const(2)
 
 
 @micropython.viper
 def lms(state: ptr32, memory: ptr32, row: ptr32, count: int):
     taps = state[_TAPS]
-    safe_gain = _MAX_TRAVEL // taps >> 15
     for _ in range(count):
         state[_X + _TAP * taps] = row[_REFERENCE]
-        for tap in range(taps):
-            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
-
         noise = 32
         for tap in range(taps):
+            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
             noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X + _TAP * tap] >> 5
-        error = row[_SIGNAL] - (noise >> 6)
+        error = (0 - (noise >> 6)) + row[_SIGNAL]
         if error > _HEADROOM or error < -_HEADROOM:
             error = _HEADROOM if error > 0 else -_HEADROOM
             row[_FLAGS] |= _CLIPPED
         row[_SIGNAL] = error
 
-        if not row[_FLAGS] & _UNUSABLE:
+        if row[_FLAGS] & _UNUSABLE | row[_SCRATCH_C]:
+            state[_WAIT] = taps - 1
+        elif state[_WAIT]:
+            state[_WAIT] -= 1
+        else:
             gain = error * state[_STEP] + state[_CARRY]
             state[_CARRY] = gain & state[_FRACTION_MASK]
             gain >>= state[_STEP_SHIFT]
-            if (gain ^ gain >> 31) > safe_gain:
+            state[_ALLOWANCE] += gain >> 31 ^ gain ^ -1  # less |gain|, rounded up
+            if state[_ALLOWANCE] < 0:
                 peak = 1
-                for index in range(taps):
-                    x = state[_X + _TAP * index]
+                for index in range(_WEIGHT, _WEIGHT + _TAP * taps, _TAP):
+                    weight = state[index]
+                    if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT:
+                        state[index] = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
+                    x = state[index + _X - _WEIGHT]
                     peak |= x if x > 0 else 0 - x
-                limit = _MAX_TRAVEL // taps // peak
+                limit = _MAX_TRAVEL // peak
                 if gain > limit or gain + limit < 0:
                     gain = limit if gain > 0 else 0 - limit
+                state[_ALLOWANCE] = (_MAX_TRAVEL >> 15) - 1 - (gain ^ gain >> 31)
             for tap in range(taps):
                 state[_WEIGHT + _TAP * tap] += gain * state[_X + _TAP * tap]
-
-        state[_PASS_LEFT] -= 1
-        if not state[_PASS_LEFT]:
-            state[_PASS_LEFT] = taps
-            for tap in range(taps):
-                weight = state[_WEIGHT + _TAP * tap]
-                if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT:
-                    state[_WEIGHT + _TAP * tap] = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -88,7 +90,7 @@ def plan(settings: Settings) -> "list[Step]":
     shift = 29
     while settings.step_q(26 + shift, _DEFAULT_STEP_PPM) > 1000000 << 15:
         shift -= 1
-    step.state[_TAPS] = step.state[_PASS_LEFT] = taps
+    step.state[_TAPS] = taps
     step.state[_STEP] = divide(settings.step_q(26 + shift, _DEFAULT_STEP_PPM), 1000000)
     step.state[_STEP_SHIFT] = shift
     step.state[_FRACTION_MASK] = (1 << shift) - 1

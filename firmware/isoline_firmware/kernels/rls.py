@@ -26,6 +26,7 @@ from ..viper import const, micropython, ptr32, uint
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
+_SCRATCH_C = const(9)  # 0 for a sound sample of the reference
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
@@ -67,7 +68,7 @@ _STAGE_WORDS = const(25)
 def rls(state: ptr32, cell: ptr32, row: ptr32, count: int):
     first_stage = cell
     for _ in range(count):
-        if row[_FLAGS] & _UNUSABLE:
+        if row[_FLAGS] & _UNUSABLE | row[_SCRATCH_C]:
             state[_FROZEN] = state[_STAGES] + 1
         elif state[_FROZEN]:
             state[_FROZEN] -= 1

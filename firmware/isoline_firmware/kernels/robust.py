@@ -1,19 +1,21 @@
 """A canceller for a real reference, whose gain, sign and delay are unknown and may change.
 
     output = d − v·x
-    e = d′ − w·x′                      ′ is a channel after guide.py
-    g = e·x′ / (x′·x′ + 1.5M·P)        P is the recent power of e
-    w ← w + μ·g                        μ = 12M / age, between the step that was set and 1
+    e = d′ − w·x′                          ′ is a channel after guide.py, which also gives ρ
+    w ← w + μ·e·x′ / (x′·x′ + 4M·ρ²·P)     P is the recent power of e
+    μ = 16M / age, between the step that was set and 1
 
-v is w averaged over the last quarter of its age, which takes out most of the jitter. Age counts
-samples, and halves while recent gradients agree (|Σg|² > 12·Σ|g|²), as they do after the path has
-moved. Averaging, age and the clamp on w are reviewed every eight samples.
+With ρ in it, the update is the same whatever the reference's unit. v is w averaged over the last
+quarter of its age, which takes out most of the jitter. Age counts samples, and halves while the
+weights keep moving the same way, as they do after the path has moved. For the first 32 samples P
+is mostly noise still to be cancelled, so it counts a sixteenth, and v is w.
 
-Scaling: weights as in lms.py; an update moves one by at most 0.82. Powers are in 16 µV², and e is
-limited to ±16 mV so that the divisor is under 2^31. μ is Q14. Σg and Σ|g|² are Q22, over about
-512 samples; the latter is estimated from the newest tap alone.
+Scaling: weights as in lms.py. The caution ρ·√4M is Q4 and at least ½, so an update moves a weight
+by at most 1.42·μ, and a review clamps them before the μ add up to more than 8. Powers are in
+16 µV², and μ is Q13. A trend is a leaky sum of signs over 64 reviews, in Q8.
 """
 
+from ..design import fixed
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
@@ -24,138 +26,160 @@ _REFERENCE = const(1)
 _FLAGS = const(2)
 _SCRATCH_A = const(7)  # d′
 _SCRATCH_B = const(8)  # x′
+_SCRATCH_C = const(9)  # the reference's news, and ρ above them
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
-_UNUSABLE = const(7)
 _HEADROOM = const(32767)
+_DOUBTFUL = const(1)
+_HALVED = const(2)
+_DOUBLED = const(4)
+_RESTARTED = const(8)
+
+UNROLLED_TAPS = (4, 10, 16, 32)
 
 _DEFAULT_STEP_PPM = const(2000)
-_HALF_Q11 = const(1 << 14)
 _MAX_WEIGHT = const((16 << 26) - 1)
-_MAX_ERROR = const(16000)
+_MAX_DIFFERENCE = const(16383)
+_MAX_WEIGHTED_ERROR = const(32767)
+_LEAST_CAUTION = const(8)
 _POWER_FLOOR = const(32)
-_FULL_STEP = const(1 << 14)
-_REVIEW_SAMPLES = const(8)
-_STEP_TIMES_AGE = const(12 * _FULL_STEP // _REVIEW_SAMPLES)  # per tap
-_YOUNG = const(4)  # up to this age, v is w itself
-_AGREEMENT = const(12)
-_AGREEMENT_FLOOR = const(16)
+_FULL_STEP = const(1 << 13)
+_STEP_TIMES_AGE = const(16 * _FULL_STEP)  # per tap
+_YOUNG = const(32)
+_AGREEMENT = const(5 * 32 << 8)  # five times the mean square of a trend of random signs
 
 _ENERGY = const(0)  # x′·x′
-_ERROR_POWER = const(1)  # 1.5M·P
-_STEP = const(2)
-_CARRY = const(3)
-_SPREAD = const(4)  # Σ|g|² / M
-_AGE = const(5)  # in reviews
+_ERROR_POWER = const(1)  # 4M·ρ²·P
+_CAUTION = const(2)
+_STEP = const(3)
+_CARRY = const(4)
+_WAIT = const(5)  # samples until no difference under the taps is doubtful
 _REVIEW_LEFT = const(6)
-_MAX_AGE = const(7)  # at which μ is the step that was set
-_TAPS = const(8)
+_SPAN = const(7)  # from the last review to the next
+_AGE = const(8)
+_MAX_AGE = const(9)  # at which μ is the step that was set
+_LONGEST_SPAN = const(10)
+_ROOT = const(11)  # √4M in Q4
+_TAPS = const(12)
 # Then each tap, oldest first, and one more for the sample on its way in.
-_WEIGHT = const(9)
-_AVERAGE = const(10)
-_DRIFT = const(11)  # Σg
-_X = const(12)
-_X_GUIDE = const(13)
-_TAP = const(5)
+_WEIGHT = const(13)
+_AVERAGE = const(14)
+_X = const(15)
+_X_GUIDE = const(16)
+_REVIEWED = const(17)  # w at the last review
+_TREND = const(18)
+_TAP = const(6)
 
 
 @micropython.viper
 def robust(state: ptr32, memory: ptr32, row: ptr32, count: int):
     taps = state[_TAPS]
     for _ in range(count):
-        new = row[_SCRATCH_B]
-        state[_ENERGY] += (new * new >> 4) - (state[_X_GUIDE] * state[_X_GUIDE] >> 4)
-        state[_X + _TAP * taps] = row[_REFERENCE]
-        state[_X_GUIDE + _TAP * taps] = new
-        for tap in range(taps):
-            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
-            state[_X_GUIDE + _TAP * tap] = state[_X_GUIDE + _TAP * (tap + 1)]
+        news = row[_SCRATCH_C] & 15
+        if news & _DOUBTFUL:
+            state[_WAIT] = taps
+        if news & _RESTARTED:
+            for slot in range(_WEIGHT, _WEIGHT + _TAP * taps):
+                state[slot] = 0
+            state[_ENERGY] = state[_AGE] = state[_STEP] = 0
+            state[_REVIEW_LEFT] = state[_SPAN] = 1
+        elif news & (_HALVED | _DOUBLED):
+            # The line takes the reference's new gain, and the weights make up for it.
+            state[_ENERGY] = 0
+            slots = state
+            for _tap in range(taps):
+                for slot in range(_WEIGHT, _TREND):
+                    is_weight = 0 if slot == _X or slot == _X_GUIDE else 1
+                    limit = _MAX_WEIGHT >> 1 if is_weight else _MAX_DIFFERENCE >> 1
+                    if news & (_DOUBLED if is_weight else _HALVED):
+                        slots[slot] >>= 1
+                    elif (slots[slot] ^ slots[slot] >> 31) < limit:
+                        slots[slot] <<= 1
+                state[_ENERGY] += slots[_X_GUIDE] * slots[_X_GUIDE] >> 4
+                slots = ptr32(uint(slots) + 4 * _TAP)
 
+        old = state[_X_GUIDE]
+        state[_ENERGY] += 0 - (old * old >> 4)
+        new = row[_SCRATCH_B]
+        state[_ENERGY] += new * new >> 4
+        state[_X_GUIDE + _TAP * taps] = new
+        state[_X + _TAP * taps] = row[_REFERENCE]
         noise = 32
         for tap in range(taps):
+            state[_X_GUIDE + _TAP * tap] = state[_X_GUIDE + _TAP * (tap + 1)]
+            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
             noise += (state[_AVERAGE + _TAP * tap] >> 15) * state[_X + _TAP * tap] >> 5
-        output = row[_SIGNAL] - (noise >> 6)
+        output = (0 - (noise >> 6)) + row[_SIGNAL]
         if output > _HEADROOM or output < -_HEADROOM:
             output = _HEADROOM if output > 0 else -_HEADROOM
             row[_FLAGS] |= _CLIPPED
         row[_SIGNAL] = output
 
-        if not row[_FLAGS] & _UNUSABLE:
-            noise = 32
+        if state[_WAIT]:
+            state[_WAIT] -= 1
+        else:
+            fit = 32
             for tap in range(taps):
-                noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X_GUIDE + _TAP * tap] >> 5
-            error = row[_SCRATCH_A] - (noise >> 6)
-            if error > _MAX_ERROR or error < -_MAX_ERROR:
-                error = _MAX_ERROR if error > 0 else -_MAX_ERROR
-            state[_ERROR_POWER] += (
-                (error * error >> 4) * (3 * taps + 1 >> 1) - state[_ERROR_POWER]
-            ) >> 2
-            power = state[_ENERGY] + state[_ERROR_POWER] + _POWER_FLOOR
+                fit += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X_GUIDE + _TAP * tap] >> 5
+            error = (0 - (fit >> 6)) + row[_SCRATCH_A]
+            if error > _MAX_DIFFERENCE or error < -_MAX_DIFFERENCE - 1:
+                error = _MAX_DIFFERENCE if error > 0 else -_MAX_DIFFERENCE
+            weighted = error * state[_CAUTION] >> 4
+            if weighted > _MAX_WEIGHTED_ERROR or weighted < -_MAX_WEIGHTED_ERROR - 1:
+                weighted = _MAX_WEIGHTED_ERROR
+            state[_ERROR_POWER] = (weighted * weighted >> 4) + state[_ERROR_POWER] >> 1
+            power = state[_ENERGY] + _POWER_FLOOR + state[_ERROR_POWER]
             if power >> 16:
-                ratio = (error << 16) // (power >> 6)
-                gain = (ratio * state[_STEP] >> 6) + state[_CARRY]
-                ratio >>= 4
+                gain = ((error << 16) // (power >> 6) * state[_STEP] >> 6) + state[_CARRY]
             else:
-                ratio = (error << 16) // power
-                gain = ratio * state[_STEP] + state[_CARRY]
-                ratio <<= 2
-            state[_CARRY] = gain & 255
-            gain >>= 8
+                gain = (error << 16) // power * state[_STEP] + state[_CARRY]
+            state[_CARRY] = gain & 127
+            gain >>= 7
             for tap in range(taps):
                 state[_WEIGHT + _TAP * tap] += state[_X_GUIDE + _TAP * tap] * gain
-            for tap in range(taps):
-                state[_DRIFT + _TAP * tap] += state[_X_GUIDE + _TAP * tap] * ratio
-            newest = ratio * new >> 11
-            state[_SPREAD] += newest * newest
-            if state[_AGE] <= _YOUNG:
-                for index in range(_WEIGHT, _WEIGHT + _TAP * taps, _TAP):
-                    state[index + _AVERAGE - _WEIGHT] = state[index]
-
             state[_REVIEW_LEFT] -= 1
-            if not state[_REVIEW_LEFT]:
-                state[_REVIEW_LEFT] = _REVIEW_SAMPLES
-                age = state[_AGE]
-                share = 1 << 9
-                if age > _YOUNG:
-                    share = ((_YOUNG << 9) + age - 1) // age
-                agreement = 0
-                for tap in range(taps):
-                    weight = state[_WEIGHT + _TAP * tap]
-                    if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT:
-                        weight = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
-                        state[_WEIGHT + _TAP * tap] = weight
-                    average = state[_AVERAGE + _TAP * tap]
-                    state[_AVERAGE + _TAP * tap] = (
-                        (weight >> 9) - (average >> 9)
-                    ) * share + average
-                    drift = state[_DRIFT + _TAP * tap]
-                    state[_DRIFT + _TAP * tap] = drift - (drift >> 6)
-                    drift >>= 16
-                    agreement += drift * drift
-                if agreement > (state[_SPREAD] >> 10) * _AGREEMENT * taps + _AGREEMENT_FLOOR:
-                    age = (age + 1) >> 1
-                elif age < state[_MAX_AGE]:
-                    age += 1
-                state[_AGE] = age
-                state[_SPREAD] -= state[_SPREAD] >> 6
-                step = _STEP_TIMES_AGE * taps // age
-                state[_STEP] = step if step < _FULL_STEP else _FULL_STEP
+
+        if not state[_REVIEW_LEFT]:
+            age = state[_AGE] + state[_SPAN]
+            share = 1 << 9
+            if age > _YOUNG and age > 4 * state[_SPAN]:
+                share = ((state[_SPAN] << 11) + age - 1) // age
+            nudge = 256 if age > _YOUNG else 0
+            agreement = 0
+            slots = state
+            for _tap in range(taps):
+                weight = slots[_WEIGHT]
+                if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT - 1:
+                    weight = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
+                    slots[_WEIGHT] = weight
+                slots[_AVERAGE] += ((weight >> 9) - (slots[_AVERAGE] >> 9)) * share
+                moved = (weight >> 1) - (slots[_REVIEWED] >> 1)
+                slots[_REVIEWED] = weight
+                slots[_TREND] -= slots[_TREND] + 32 >> 6
+                if moved:
+                    slots[_TREND] += (moved >> 31 | 1) * nudge
+                agreement += slots[_TREND] * slots[_TREND] >> 8
+                slots = ptr32(uint(slots) + 4 * _TAP)
+            if agreement > _AGREEMENT * taps:
+                age = (age >> 1) + _YOUNG
+            state[_AGE] = age if age < state[_MAX_AGE] else state[_MAX_AGE]
+            step = _STEP_TIMES_AGE * taps // state[_AGE]
+            state[_STEP] = step if step < _FULL_STEP else _FULL_STEP
+            caution = (row[_SCRATCH_C] >> 4) * state[_ROOT] >> (6 if age > _YOUNG else 8)
+            state[_CAUTION] = caution if caution > _LEAST_CAUTION else _LEAST_CAUTION
+            span = state[_LONGEST_SPAN] >> (1 if step > _FULL_STEP >> 1 else 0)
+            state[_REVIEW_LEFT] = state[_SPAN] = span if age > _YOUNG else 1
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def plan(settings: Settings) -> "list[Step]":
     taps = settings.taps
     step = Step("robust", _WEIGHT + _TAP * (taps + 1), taps=taps)
-    final_step = settings.step_q(14, _DEFAULT_STEP_PPM)
     step.state[_TAPS] = taps
-    step.state[_REVIEW_LEFT] = _REVIEW_SAMPLES
-    step.state[_AGE] = 1
-    step.state[_STEP] = _FULL_STEP
-    step.state[_MAX_AGE] = _STEP_TIMES_AGE * taps // final_step
-    for tap in range(taps):
-        step.state[_WEIGHT + _TAP * tap] = step.state[_AVERAGE + _TAP * tap] = _HALF_Q11
-    return [
-        guide_step(settings, _SIGNAL, _SCRATCH_A),
-        guide_step(settings, _REFERENCE, _SCRATCH_B),
-        step,
-    ]
+    step.state[_REVIEW_LEFT] = step.state[_SPAN] = 1
+    step.state[_CAUTION] = _LEAST_CAUTION
+    step.state[_ROOT] = fixed.to_q(fixed.root(fixed.ONE * taps // 64, 2), 8)
+    step.state[_LONGEST_SPAN] = min(16, settings.samples(45))
+    final_step = settings.step_q(13, _DEFAULT_STEP_PPM)
+    step.state[_MAX_AGE] = max(2 * _YOUNG, _STEP_TIMES_AGE * taps // final_step)
+    return [guide_step(settings), step]

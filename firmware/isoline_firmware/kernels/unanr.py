@@ -8,9 +8,11 @@ Differencing hides most of the ECG from the update, and P, the recent power of e
 Leaving out the mean of x′ keeps the weights' sum at one; they start at 1/M. On the kth pass of
 M samples μ is 4/k, between the step that was set and 1. It starts again when the
 reference grows far stronger than any that the weights were learnt from, as after a silence.
+Once μ is under 1/32 the weights barely move in a sample, so e is the output's difference.
 
 Scaling: weights as in lms.py; an update moves one by at most 0.36. x′ and e are limited to
-±23 mV and powers are in 16 µV², so that the divisor is under 2^31. μ is Q15.
+±16 mV and powers are in 16 µV², so that the divisor is under 2^31. μ is Q15. The weights are clamped and
+μ is reviewed after each pass at first, and later about every 32 samples.
 """
 
 from ..design.fixed import divide
@@ -21,18 +23,24 @@ from ..viper import const, micropython, ptr32, uint
 _SIGNAL = const(0)
 _REFERENCE = const(1)
 _FLAGS = const(2)
+_SCRATCH_C = const(9)  # 0 for a sound sample of the reference
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
 _UNUSABLE = const(7)
 _HEADROOM = const(32767)
 
+UNROLLED_TAPS = (4, 10, 16, 32)
+
 _DEFAULT_STEP_PPM = const(2000)
 _HALF_Q11 = const(1 << 14)
 _MAX_WEIGHT = const((16 << 26) - 1)
-_MAX_DIFFERENCE = const(23000)
+_MAX_DIFFERENCE = const(16383)
 _POWER_FLOOR = const(32)
 _FULL_STEP = const(1 << 15)
 _FULL_STEP_PASSES = const(4)
+_SMALL_STEP_BITS = const(10)  # μ under 1/32
+_YOUNG_PASSES = const(32)
+_LONGEST_REVIEW = const(32)
 _MAX_SUM_FIX = const(1 << 17)
 
 _ENERGY = const(0)  # x′·x′
@@ -42,15 +50,18 @@ _LAST_D = const(3)
 _STEP = const(4)
 _CARRY = const(5)
 _INVERSE_TAPS = const(6)  # Q15
-_PASS_LEFT = const(7)
+_REVIEW_LEFT = const(7)
 _PASSES = const(8)
-_PEAK_ENERGY = const(9)
-_FINAL_STEP = const(10)
-_TAPS = const(11)
+_STRIDE = const(9)  # passes from one review to the next
+_PEAK_ENERGY = const(10)
+_FINAL_STEP = const(11)
+_TAPS = const(12)
+_WAIT = const(13)  # samples until no difference under the taps involves an unusable one
+_LAST_OUTPUT = const(14)
 # Then each tap, oldest first, and one more for the sample on its way in.
-_WEIGHT = const(12)
-_X = const(13)
-_X_DIFFERENCE = const(14)
+_WEIGHT = const(15)
+_X = const(16)
+_X_DIFFERENCE = const(17)
 _TAP = const(3)
 
 
@@ -58,83 +69,97 @@ _TAP = const(3)
 def unanr(state: ptr32, memory: ptr32, row: ptr32, count: int):
     taps = state[_TAPS]
     for _ in range(count):
-        new = (state[_X + _TAP * taps] >> 4) - state[_X + _TAP * taps] + row[_REFERENCE]
-        if new > _MAX_DIFFERENCE or new < -_MAX_DIFFERENCE:
-            new = _MAX_DIFFERENCE if new > 0 else -_MAX_DIFFERENCE
-        old = state[_X_DIFFERENCE]
-        state[_ENERGY] += (new * new >> 4) - (old * old >> 4)
-        state[_TOTAL] += new - old
+        last = state[_X + _TAP * taps]
         state[_X + _TAP * taps] = row[_REFERENCE]
+        new = (last >> 4) - last + state[_X + _TAP * taps]
+        if new > _MAX_DIFFERENCE or new < -_MAX_DIFFERENCE - 1:
+            new = _MAX_DIFFERENCE if new > 0 else -_MAX_DIFFERENCE
         state[_X_DIFFERENCE + _TAP * taps] = new
-        for tap in range(taps):
-            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
-            state[_X_DIFFERENCE + _TAP * tap] = state[_X_DIFFERENCE + _TAP * (tap + 1)]
+        state[_ENERGY] += new * new >> 4
+        state[_TOTAL] += new - state[_X_DIFFERENCE]
+        old = state[_X_DIFFERENCE]
+        state[_ENERGY] += 0 - (old * old >> 4)
 
         noise = 32
         for tap in range(taps):
+            state[_X_DIFFERENCE + _TAP * tap] = state[_X_DIFFERENCE + _TAP * (tap + 1)]
+            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
             noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X + _TAP * tap] >> 5
-        d = row[_SIGNAL]
-        output = d - (noise >> 6)
+        last_d = state[_LAST_D]
+        state[_LAST_D] = row[_SIGNAL]
+        output = (0 - (noise >> 6)) + state[_LAST_D]
         if output > _HEADROOM or output < -_HEADROOM:
             output = _HEADROOM if output > 0 else -_HEADROOM
             row[_FLAGS] |= _CLIPPED
         row[_SIGNAL] = output
+        last_output = state[_LAST_OUTPUT]
+        state[_LAST_OUTPUT] = output
 
-        if not row[_FLAGS] & _UNUSABLE:
-            noise = 32
-            for tap in range(taps):
-                noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[
-                    _X_DIFFERENCE + _TAP * tap
-                ] >> 5
-            error = (state[_LAST_D] >> 4) - state[_LAST_D] + d - (noise >> 6)
-            if error > _MAX_DIFFERENCE or error < -_MAX_DIFFERENCE:
+        if row[_FLAGS] & _UNUSABLE | row[_SCRATCH_C]:
+            state[_WAIT] = taps
+        elif state[_WAIT]:
+            state[_WAIT] -= 1
+        else:
+            if state[_STEP] >> _SMALL_STEP_BITS:
+                fit = 32
+                for tap in range(taps):
+                    fit += (state[_WEIGHT + _TAP * tap] >> 15) * state[
+                        _X_DIFFERENCE + _TAP * tap
+                    ] >> 5
+                error = (last_d >> 4) - last_d + state[_LAST_D] - (fit >> 6)
+            else:
+                error = (last_output >> 4) - last_output + state[_LAST_OUTPUT]
+            if error > _MAX_DIFFERENCE or error < -_MAX_DIFFERENCE - 1:
                 error = _MAX_DIFFERENCE if error > 0 else -_MAX_DIFFERENCE
             state[_ERROR_POWER] += ((error * error >> 1) - state[_ERROR_POWER]) >> 2
-            power = state[_ENERGY] + state[_ERROR_POWER] + _POWER_FLOOR
+            power = state[_ENERGY] + _POWER_FLOOR + state[_ERROR_POWER]
             if power >> 16:
                 gain = ((error << 16) // (power >> 6) * state[_STEP] >> 6) + state[_CARRY]
             else:
                 gain = (error << 16) // power * state[_STEP] + state[_CARRY]
             state[_CARRY] = gain & 511
             gain >>= 9
-            mean = (state[_TOTAL] * state[_INVERSE_TAPS] >> 14) + 1 >> 1
+            common = ((state[_TOTAL] * state[_INVERSE_TAPS] >> 14) + 1 >> 1) * gain
             for tap in range(taps):
-                state[_WEIGHT + _TAP * tap] += (state[_X_DIFFERENCE + _TAP * tap] - mean) * gain
-        state[_LAST_D] = d
+                state[_WEIGHT + _TAP * tap] += state[_X_DIFFERENCE + _TAP * tap] * gain - common
 
-        state[_PASS_LEFT] -= 1
-        if not state[_PASS_LEFT]:
-            state[_PASS_LEFT] = taps
-            # Rounding and clamping let the sum drift.
-            total = 0
-            for tap in range(taps):
-                total += state[_WEIGHT + _TAP * tap] >> 6
-            fix = ((1 << 20) - total) // taps + (_HALF_Q11 >> 6)
-            if fix > _MAX_SUM_FIX or fix < -_MAX_SUM_FIX:
-                fix = _MAX_SUM_FIX if fix > 0 else -_MAX_SUM_FIX
-            for tap in range(taps):
-                weight = state[_WEIGHT + _TAP * tap] + (fix << 6)
-                if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT:
-                    weight = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
-                state[_WEIGHT + _TAP * tap] = weight
+            state[_REVIEW_LEFT] -= 1
+            if not state[_REVIEW_LEFT]:
+                # Rounding and clamping let the sum drift.
+                total = 0
+                for tap in range(taps):
+                    total += state[_WEIGHT + _TAP * tap] >> 6
+                fix = ((1 << 20) - total) // taps + (_HALF_Q11 >> 6)
+                if fix > _MAX_SUM_FIX or fix < -_MAX_SUM_FIX:
+                    fix = _MAX_SUM_FIX if fix > 0 else -_MAX_SUM_FIX
+                slots = state
+                for _tap in range(taps):
+                    weight = (fix << 6) + slots[_WEIGHT]
+                    if weight > _MAX_WEIGHT or weight < -_MAX_WEIGHT - 1:
+                        weight = _MAX_WEIGHT if weight > 0 else -_MAX_WEIGHT
+                    slots[_WEIGHT] = weight
+                    slots = ptr32(uint(slots) + 4 * _TAP)
 
-            if state[_ENERGY] >> 3 > state[_PEAK_ENERGY]:
-                state[_PASSES] = 0
-                state[_STEP] = _FULL_STEP
-            if state[_ENERGY] > state[_PEAK_ENERGY]:
-                state[_PEAK_ENERGY] = state[_ENERGY]
-            state[_PEAK_ENERGY] -= (state[_PEAK_ENERGY] + 1023) >> 10
-            if state[_STEP] > state[_FINAL_STEP] and not row[_FLAGS] & _UNUSABLE:
-                state[_PASSES] += 1
-                if state[_PASSES] > _FULL_STEP_PASSES:
-                    state[_STEP] = _FULL_STEP_PASSES * _FULL_STEP // state[_PASSES]
+                if state[_ENERGY] >> 3 > state[_PEAK_ENERGY]:
+                    state[_PASSES] = 0
+                    state[_STEP] = _FULL_STEP
+                if state[_ENERGY] > state[_PEAK_ENERGY]:
+                    state[_PEAK_ENERGY] = state[_ENERGY]
+                state[_PEAK_ENERGY] -= ((state[_PEAK_ENERGY] >> 10) + 1) * state[_STRIDE]
+                state[_STRIDE] = 1 if state[_PASSES] < _YOUNG_PASSES else _LONGEST_REVIEW // taps
+                state[_REVIEW_LEFT] = state[_STRIDE] * taps
+                if state[_STEP] > state[_FINAL_STEP]:
+                    state[_PASSES] += state[_STRIDE]
+                    if state[_PASSES] > _FULL_STEP_PASSES:
+                        step = _FULL_STEP_PASSES * _FULL_STEP // state[_PASSES]
+                        state[_STEP] = step if step > state[_FINAL_STEP] else state[_FINAL_STEP]
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def plan(settings: Settings) -> "list[Step]":
     taps = settings.taps
     step = Step("unanr", _WEIGHT + _TAP * (taps + 1), taps=taps)
-    step.state[_TAPS] = step.state[_PASS_LEFT] = taps
+    step.state[_TAPS] = step.state[_REVIEW_LEFT] = taps
     step.state[_INVERSE_TAPS] = divide(1 << 15, taps)
     step.state[_STEP] = _FULL_STEP
     step.state[_FINAL_STEP] = settings.step_q(15, _DEFAULT_STEP_PPM)

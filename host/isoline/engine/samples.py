@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isoline.errors import InputError
-from isoline_firmware.block import BAD, BEATS_ONLY, GAP, GOOD
+from isoline_firmware.block import BAD, BEATS_ONLY, FULL_SCALE, GAP, GOOD
 
 Floats = NDArray[np.float64]
 Microvolts = NDArray[np.int32]
@@ -50,7 +50,7 @@ def _microvolts(millivolts: Floats) -> Microvolts:
 
 @dataclass(frozen=True)
 class Samples:
-    """A chain's input. `reference` is all zeros where there is none."""
+    """A chain's input. `reference` is all zeros if there is none, and FULL_SCALE if missing."""
 
     primary: Microvolts
     reference: Microvolts
@@ -60,7 +60,7 @@ class Samples:
     def from_millivolts(
         cls, signal: ArrayLike, reference: ArrayLike | None = None, flags: ArrayLike | None = None
     ) -> Self:
-        """A NaN or an infinity in either channel makes that sample a gap."""
+        """A NaN or an infinity is a gap in the signal. In the reference, it is bridged."""
         primary = np.asarray(signal, dtype=np.float64)
         if primary.ndim != 1:
             raise InputError(f"the signal has shape {primary.shape}: pass one lead at a time")
@@ -72,7 +72,8 @@ class Samples:
                     f"the signal has shape {primary.shape} and its {name} {values.shape}: "
                     "they must be equal"
                 )
-        marks[~(np.isfinite(primary) & np.isfinite(other))] |= GAP
+        marks[~np.isfinite(primary)] |= GAP
+        other = np.where(np.isfinite(other), other, FULL_SCALE / 1000)
         return cls(_microvolts(primary), _microvolts(other), marks)
 
     @classmethod
@@ -87,7 +88,7 @@ class Samples:
         """The primary and the reference, with NaN in gaps."""
         gaps = (self.flags & GAP) != 0
         primary, reference = self.primary / 1000, self.reference / 1000
-        primary[gaps] = reference[gaps] = np.nan
+        primary[gaps] = reference[gaps | (self.reference == FULL_SCALE)] = np.nan
         return primary, reference
 
     def __len__(self) -> int:

@@ -6,7 +6,8 @@ default), `heard` (the signal before the baseline filter) and `mains` ("auto", "
 where the signal's hum is not to be looked for).
 
 A mains filter runs after the canceller unless its module sets FIXED_FILTER, which puts it before,
-on both channels. One that sets REMOVES_DC takes the offset with it.
+on both channels. One that sets REMOVES_DC takes the offset with it. A canceller that sets
+ANY_SCALE gets its reference as it came.
 """
 
 import importlib
@@ -21,6 +22,7 @@ Floats = NDArray[np.float64]
 
 _MIRRORED_S = 3.0  # longer than any chain looks ahead
 _LARGEST_SWING_MV = 12.0
+_LARGEST_FIRST_NOISE_MV = 8.0
 _LARGEST_OFFSET_MV = 300.0
 
 
@@ -72,8 +74,10 @@ def clean(
     padding = (0, round(_MIRRORED_S * rate))
     primary, offset = _split_offset(np.pad(signal, padding, mode="reflect"))
     other = np.zeros_like(primary)
-    if noise is not None:
-        other, _ = _split_offset(np.pad(noise, padding, mode="reflect"))
+    if noise is not None and canceller != "off":
+        other = np.pad(noise, padding, mode="reflect")
+        if abs(other[0]) > _LARGEST_FIRST_NOISE_MV and not _is("ANY_SCALE", canceller):
+            other -= other[0]
 
     tracker = "off" if mains == "off" else mains_filter
     if tracker != "off" and _is("FIXED_FILTER", mains_filter):

@@ -4,9 +4,9 @@ output[n] = d[n] − w·x[n]        w ← w + k[n]·(target[n] − w·u[n])
 """
 
 import numpy as np
-from numba import njit
 
 from isoline.reference.chain import Floats
+from isoline.system.compiling import cached_njit
 
 
 def under_taps(signal: Floats, taps: int) -> Floats:
@@ -19,7 +19,7 @@ def energy(rows: Floats) -> Floats:
     return np.asarray(np.sum(rows**2, axis=1, keepdims=True))
 
 
-@njit(cache=True)
+@cached_njit()
 def descend(d: Floats, x: Floats, target: Floats, u: Floats, k: Floats) -> Floats:
     """The output, from zero weights."""
     weights = np.zeros(x.shape[1])

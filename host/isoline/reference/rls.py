@@ -5,15 +5,15 @@ excites every tap. So by default the energies decay to their first value instead
 """
 
 import numpy as np
-from numba import njit
 
 from isoline.reference.chain import Floats
+from isoline.system.compiling import cached_njit
 
 DEFAULT_STEP = 1e-4  # 1 − λ
 DELTA_MV2 = 0.1
 
 
-@njit(cache=True)
+@cached_njit()
 def lattice(primary: Floats, reference: Floats, taps: int, step: float, floor: float) -> Floats:
     """The a priori error of a filter that starts from zero weights and energies of δ."""
     forward_energy, backward_energy = np.full(taps, DELTA_MV2), np.full(taps, DELTA_MV2)

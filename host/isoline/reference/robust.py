@@ -1,15 +1,25 @@
-"""The robust canceller: averaged, normalised LMS whose step rises when its gradients agree."""
+"""The robust canceller: averaged, normalised LMS whose step rises when its weights keep moving.
 
-import numba
+    w ← w + μ·e·x′ / (‖x′‖² + 4M·ρ²·P),    e = d′ − w·x′,    P the recent mean of e²,    μ = 16M/age
+
+ρ is the reference's size over the primary's, so floats need no scaling of the reference.
+"""
+
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import lfilter, periodogram
 
 from isoline.reference.chain import Floats
-from isoline.reference.unanr import POWER_FLOOR
+from isoline.reference.descent import under_taps
+from isoline.system.compiling import cached_njit
 
+ANY_SCALE = True
 DEFAULT_STEP = 0.002
 _NOTCH_WIDTH_HZ = 8.0
 _LOWEST_NOTCH_HZ = 40.0
+_USUAL_SWING_MV = 0.25
+_LARGEST_SLOW_NOISE_MV = 2.0
+_YOUNG = 32  # samples
+_TREND_MEMORY = 64  # spans
 
 
 def guide(signal: Floats, fs: float, mains: str) -> Floats:
@@ -18,47 +28,69 @@ def guide(signal: Floats, fs: float, mains: str) -> Floats:
     tones = np.outer(fundamentals, [1, 2, 3]).ravel()
     aliases = np.unique(np.abs(tones - fs * np.round(tones / fs)).round(3))
     pole = 1 - np.pi * _NOTCH_WIDTH_HZ / fs
-    signal = np.diff(signal, prepend=0)
+    signal = np.diff(signal, prepend=signal[0])
     for cosine in 2 * np.cos(2 * np.pi * aliases[aliases >= _LOWEST_NOTCH_HZ] / fs):
         signal = lfilter([1, -cosine, 1], [1, -pole * cosine, pole**2], signal)
     return signal
 
 
-@numba.njit(cache=True)
-def _adapt(
-    d: Floats, x: Floats, d_guide: Floats, x_guide: Floats, taps: int, step: float
-) -> Floats:
-    """`x` and `x_guide` begin with taps − 1 zeros."""
-    weights, average, drift = np.zeros(taps), np.zeros(taps), np.zeros(taps)
-    output = np.empty_like(d)
-    error_power = spread = 0.0
-    age = 8.0
-    for n in range(len(d)):
-        output[n] = d[n] - np.sum(average * x[n : n + taps])
-        window = x_guide[n : n + taps]
-        error = d_guide[n] - np.sum(weights * window)
-        error_power += (error**2 - error_power) / 4
-        gradient = error * window / (np.sum(window**2) + 1.5 * taps * error_power + POWER_FLOOR)
-        weights += min(1.0, 12 * taps / age) * gradient
-        drift += gradient
-        spread += taps * gradient[-1] ** 2
-        if age <= 32:
-            average[:] = weights
-        if n % 8 == 7:
-            average += (weights - average) * max(32 / age, 1 / 512)
-            if np.sum(drift**2) > 12 * spread + 1 / 256:
-                age = max(8.0, age / 2)
-            else:
-                age = min(age + 8, 12 * taps / step)
-            drift *= 63 / 64
-            spread *= 63 / 64
-    return output
+def _relative_size(x_guide: Floats, d_guide: Floats, first_x: float) -> Floats:
+    """ρ so far: the larger ratio of mean sizes, of the guides and of their leaky sums."""
+
+    def sizes(changes: Floats, start: float) -> Floats:
+        slow = lfilter([1], [1, -127 / 128], changes, zi=[start])[0]
+        return np.cumsum(np.abs([changes, slow]) + 1e-9, axis=1)
+
+    return np.asarray(
+        np.max(sizes(x_guide, first_x) / sizes(d_guide, _USUAL_SWING_MV * bool(first_x)), axis=0)
+    )
+
+
+def _less_offset(reference: Floats, primary: Floats) -> Floats:
+    """A mean that would be too large as noise in the primary is the sensor's own."""
+    spreads = max(4.0, _LARGEST_SLOW_NOISE_MV / (primary.std() + 1e-9))
+    mean = reference.mean()
+    return reference - mean if abs(mean) > spreads * reference.std() else reference
+
+
+def _is_hum_alone(reference: Floats, fs: float) -> bool:
+    hertz, power = periodogram(reference, fs, "hann")
+    line = power[np.abs(hertz - hertz[power.argmax()]) < 0.5].sum()
+    return bool(line > 0.9 * power.sum() and power[hertz < 4].sum() < 1e-5 * line)
+
+
+@cached_njit()
+def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, span: int) -> Floats:
+    taps = x.shape[1]
+    weights, average, earlier, trend = np.zeros((4, taps))
+    estimate = np.empty(len(x))
+    power = age = 0.0
+    for n in range(len(x)):
+        estimate[n] = np.sum(average * x[n])
+        age = min(age + 1, 16 * taps / step)
+        error = target[n] - np.sum(weights * u[n])
+        power = (power + error**2) / 2
+        caution = 4 * taps * rho[n] ** 2 / (1 if age > _YOUNG else 16)
+        norm = np.sum(u[n] ** 2) + caution * power + 1e-18
+        weights += min(1.0, 16 * taps / age) * error * u[n] / norm
+        average += (weights - average) * (4 / age if age > _YOUNG else 1)
+        if age > _YOUNG and n % span == 0:
+            trend += np.sign(weights - earlier) - trend / _TREND_MEMORY
+            earlier[:] = weights
+            if np.mean(trend**2) > 5 * _TREND_MEMORY / 2:  # five times that of a random walk
+                age = age / 2 + _YOUNG
+    return estimate
 
 
 def robust(
     primary: Floats, reference: Floats, fs: float, taps: int, step: float | None, mains: str = "off"
 ) -> Floats:
     """`mains` is the hum still in the primary, which the update must not see."""
-    x = np.pad(reference, (taps - 1, 0))
-    d_guide, x_guide = guide(primary, fs, mains), guide(x, fs, mains)
-    return _adapt(primary, x, d_guide, x_guide, taps, step or DEFAULT_STEP)
+    if mains != "off" and _is_hum_alone(reference, fs):
+        return primary
+    reference = _less_offset(reference, primary)
+    d_guide, x_guide = guide(primary, fs, mains), guide(reference, fs, mains)
+    rho = _relative_size(x_guide, d_guide, reference[0])
+    x, u = under_taps(reference, taps), under_taps(x_guide, taps)
+    span = min(16, round(0.045 * fs))
+    return primary - _estimate(x, d_guide, u, rho, step or DEFAULT_STEP, span)

@@ -1,11 +1,11 @@
 """Wu, Rangayyan, Zhou and Ng's system as they print it, but for the misprint in its comb."""
 
-import numba
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from isoline.reference.chain import Floats
 from isoline.reference.iircomb import iircomb
+from isoline.system.compiling import cached_njit
 
 
 def wander(record: Floats) -> Floats:
@@ -23,7 +23,7 @@ def random_weights(taps: int, generator: np.random.Generator) -> Floats:
     return weights / weights.sum()
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def noise_estimate(desired: Floats, reference: Floats, start: Floats, rate: float) -> Floats:
     """Equations 2, 9 and 10: w ← w + 2η·e·x, then w ← w / Σw."""
     taps = len(start)

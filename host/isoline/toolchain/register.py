@@ -13,6 +13,7 @@ from isoline.toolchain.facts import Facts, fresh_name, names_in, walk
 # Guesses of how often a block runs. They affect speed alone.
 _LOOP_WEIGHT = 4.0
 _BRANCH_WEIGHT = 0.5
+_SPILL_WEIGHT = 2.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,10 @@ class _Timeline:
             self.starts[statement] = len(self.starts)
             loops = isinstance(statement, ast.For | ast.While)
             self.weights |= dict.fromkeys(walk(statement), weight * (_LOOP_WEIGHT if loops else 1))
+            for node in walk(statement):
+                # Of two operands that are both fetched, one is also spilled.
+                if isinstance(node, ast.BinOp) and isinstance(node.left, ast.Name | ast.Subscript):
+                    self.weights[node.right] *= _SPILL_WEIGHT
             for inner in _blocks(statement):
                 self._add(inner, weight * (_LOOP_WEIGHT if loops else _BRANCH_WEIGHT))
             # An assignment reads before it writes, so one life may end where the next starts.

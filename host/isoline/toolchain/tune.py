@@ -26,6 +26,8 @@ def _range_test(value: ast.expr, low: int | None, high: int | None) -> ast.expr 
     if low is None or high is None or low > high:
         return None
     width = high - low
+    if not width & (width + 1):
+        return expression(f"(({ast.unparse(value)}) + {-low}) >> {width.bit_length()}")
     limit = f"uint({width})"
     if width > LARGEST_CONSTANT:
         limit = f"(uint({width >> 1}) << 1) + {width & 1}"

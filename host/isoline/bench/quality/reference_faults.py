@@ -1,0 +1,94 @@
+"""What a real reference does, and what each fault costs the whole chain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from isoline.analysis.metrics import ratio_db
+from isoline.bench.quality.cleaners import Clean
+from isoline.bench.quality.scenes import RECORDED_MAINS, SECONDS, Scene
+from isoline.engine.samples import Floats
+from isoline.engine.stream import clean_whole
+from isoline.engine.symptoms.reference import heart_in_reference
+from isoline.engine.watch import STRETCH_S
+from isoline.formats.pipeline import clean_array
+from isoline_firmware.settings import Settings
+
+NOISES = (("white", 5), ("em", 0))
+RAIL_MV = 400.0
+_SETTLED_S = 10
+_LOST_S, _EVERY_S = 1.0, 13.0
+_SPREAD_S = 1.2  # how far the baseline's window carries noise that was not cancelled
+
+
+def _as_an_array(signal: Floats, fs: float, _mains: int, reference: Floats | None) -> Floats:
+    """As a file or `isoline.clean` goes, which resizes a reference before it is rounded."""
+    return clean_array(signal, fs, reference, {"detector": "envelope"}).clean_mv
+
+
+def _losses_db(
+    scene: Scene, clean: Clean, versions: Callable[[Floats], list[Floats]], since_s: float = 0
+) -> list[float]:
+    """For each noise: how much more is left with each later version of its source than the first.
+
+    Only rows at least `since_s` into each _EVERY_S are scored.
+    """
+    quiet = scene.ecg + scene.hum(50)
+    truth = clean(quiet, scene.fs, 50, None)
+    rows = (scene.time > _SETTLED_S) & (scene.time % _EVERY_S >= since_s)
+    losses = []
+    for kind, snr_db in NOISES:
+        added, source = scene.referenced(kind, snr_db)
+        sound, *faulty = (
+            (clean(quiet + added, scene.fs, 50, each) - truth)[rows] for each in versions(source)
+        )
+        losses += [ratio_db(left, sound) for left in faulty]
+    return losses
+
+
+def scale_loss_db(scene: Scene, _: Clean) -> list[float]:
+    return _losses_db(scene, _as_an_array, lambda source: [source, source / 100, 50 * source])
+
+
+def whole_number_scale_loss_db(scene: Scene, clean: Clean) -> list[float]:
+    """As on a board. All three are as coarse as the smallest is in whole microvolts."""
+    return _losses_db(scene, clean, lambda source: [k * source.round(1) for k in (1, 0.01, 50)])
+
+
+def offset_loss_db(scene: Scene, clean: Clean) -> list[float]:
+    return _losses_db(scene, clean, lambda source: [source, source + 11])
+
+
+def outage_loss_db(scene: Scene, clean: Clean) -> list[float]:
+    """Now and then the reference is missing, or at a rail. The time between is scored."""
+    since = scene.time % _EVERY_S - _SPREAD_S
+    lost = (since >= 0) & (since < _LOST_S) & (scene.time > _SETTLED_S)
+
+    def versions(source: Floats) -> list[Floats]:
+        return [source, np.where(lost, np.nan, source), np.where(lost, RAIL_MV, source)]
+
+    return _losses_db(scene, clean, versions, _LOST_S + 2 * _SPREAD_S)
+
+
+def mains_reference_loss_db(scene: Scene, clean: Clean) -> list[float]:
+    """A pure sine as the reference, against no reference."""
+    losses, settled = [], scene.span(_SETTLED_S)
+    truth = clean(scene.ecg, scene.fs, RECORDED_MAINS, None)
+    for nominal, hertz in ((50, 50.0), (50, 47.5), (60, 59.9)):
+        signal = scene.ecg + scene.hum(hertz)
+        sine = 0.7 * np.sin(2 * np.pi * hertz * scene.time)
+        left = [(clean(signal, scene.fs, nominal, each) - truth)[settled] for each in (sine, None)]
+        losses.append(ratio_db(*left))
+    return losses
+
+
+def warned_percent(leak: float, scene: Scene, _: Clean) -> list[float]:
+    """Whether the warning is given, for a reference that holds this share of the heart."""
+    settings, size = Settings(scene.fs, reference=True), STRETCH_S * scene.fs
+    warned = []
+    for kind, snr_db in (("white", 5), ("ma", 5), ("em", 5)):
+        added, source = scene.referenced(kind, snr_db)
+        cleaned = clean_whole(settings, scene.ecg + added, source + leak * scene.ecg)
+        stretches = (cleaned.between(at, at + size) for at in range(0, SECONDS * scene.fs, size))
+        warned.append(100.0 * any(heart_in_reference(each, settings) for each in stretches))
+    return warned
