@@ -61,7 +61,7 @@ class Peer:
     def name(self) -> str:
         return f"arm_{self.kind}_{self.type}"
 
-    def build(self, block_rows: int) -> bytes:
+    def build(self, block_rows: int, taps: int = DEFAULT_TAPS) -> bytes:
         """Machine code for the start of the emulator's code memory, entered at its first byte."""
         if not shutil.which("arm-none-eabi-gcc"):
             raise IsolineError("--peers needs arm-none-eabi-gcc; install gcc-arm-none-eabi")
@@ -71,7 +71,7 @@ class Peer:
             wrapper, script, elf, image = (
                 Path(name, f"peer.{end}") for end in ("c", "ld", "elf", "bin")
             )
-            fields = {"kind": self.kind, "type": self.type, "taps": DEFAULT_TAPS}
+            fields = {"kind": self.kind, "type": self.type, "taps": taps}
             wrapper.write_text(_WRAPPER.format(block=block_rows, **fields))
             script.write_text(
                 f"SECTIONS {{ .text {CODE} : {{ *(.text.run) *(.text*) *(.rodata*) }} }}"

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from isoline.analysis.metrics import snr_improvement_db
 from isoline.emulation.cycles import CountingProcessor
 from isoline.emulation.processor import kernel_code
 from isoline.engine.jit import Kernel, compiled_kernel
 from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
 from isoline.link.board import Board
 from isoline.signals import noise
@@ -17,12 +21,15 @@ from isoline_firmware.block import LIVE_BLOCK_MS
 from isoline_firmware.design.chain import plan_chain, plan_stage
 from isoline_firmware.design.stages import ALWAYS, STAGES, TRACKER, Stage, find
 from isoline_firmware.design.step import Step
-from isoline_firmware.settings import Settings
+from isoline_firmware.settings import DEFAULT_TAPS, Settings
 
 RATE = 360
 PICO_HZ = 125_000_000
 _WARM_UP_S = 8
 _COUNTED_BLOCKS = 60
+_SCORED_S = 30
+_PATH = (0.6, 0.3, 0.1)
+_WANDER_HZ = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Subject:
         first = _WARM_UP_S * RATE
         signal = _ecg()[: first + _COUNTED_BLOCKS * self.block_rows]
         white = noise.white(signal, 10, seed=0)
-        primary = signal + noise.through([0.6, 0.3, 0.1], white)
+        primary = signal + noise.through(_PATH, white)
         if self.has_hum:
             primary += noise.hum(len(signal), RATE, 50)
         samples = Samples.from_millivolts(primary, white)
@@ -61,10 +68,12 @@ def _subject(settings: Settings, *stages: Stage) -> Subject:
     return Subject(settings, frozenset(step.kernel for step in steps), settings.mains != "off")
 
 
-def subjects() -> Iterator[tuple[str, Subject]]:
+def subjects(taps: int = DEFAULT_TAPS) -> Iterator[tuple[str, Subject]]:
     """Each stage in a chain of its own, then the default chain with a reference."""
-    bare = Settings(RATE, baseline="off", mains="off")
+    bare = Settings(RATE, baseline="off", mains="off", taps=taps)
     yield "offset", _subject(bare, *ALWAYS)
+    own = (stage for stage in ALWAYS if stage.choice == "reference")
+    yield "reference", _subject(bare.replace(reference=True), *own)
     yield "beats", _subject(bare, find("detector", "envelope"))
     for stage in STAGES:
         if stage.on_board and stage.option != "detector" and not stage.needs:
@@ -76,7 +85,7 @@ def subjects() -> Iterator[tuple[str, Subject]]:
     learned = bare.replace(detector="learned", smooth="learned")
     parts = learned.stages()
     yield "learned", _subject(learned, *parts, *(part.needs for part in parts if part.needs))
-    yield "chain", _subject(Settings(RATE, reference=True))
+    yield "chain", _subject(Settings(RATE, reference=True, taps=taps))
 
 
 def model(subject: Subject) -> dict[str, int]:
@@ -105,6 +114,31 @@ def model(subject: Subject) -> dict[str, int]:
         "state": sum(4 * (len(step.state) + len(step.memory)) for step in steps),
         "delay": sum(step.delay for step in steps),
     }
+
+
+def gain_db(subject: Subject) -> float | None:
+    """The SNR improvement on the example ECG once settled, with the noise that the stage is for.
+
+    None for a stage that removes no noise.
+    """
+    settings = subject.settings
+    truth = _ecg()[: _SCORED_S * RATE]
+    white = noise.white(truth, 10, seed=0)
+    added = np.zeros_like(truth)
+    if settings.reference or settings.smooth != "off":
+        added += noise.through(_PATH, white) if settings.reference else white
+    if subject.has_hum:
+        added += noise.hum(len(truth), RATE, 50 if settings.mains == "auto" else 60)
+    if settings.baseline != "off":
+        added += np.sin(2 * np.pi * _WANDER_HZ * np.arange(len(truth)) / RATE)
+    if not added.any():
+        return None
+    # The wanted output has the shape that the fixed stages give it, and no adaptive stage's harm.
+    shaping = settings.replace(reference=False, smooth="off", detector="envelope")
+    wanted = clean_whole(shaping, truth).clean_mv
+    output = clean_whole(settings, truth + added, white if settings.reference else None).clean_mv
+    settled = slice(_WARM_UP_S * RATE, None)
+    return snr_improvement_db(added[settled], output[settled], wanted[settled])
 
 
 def microseconds(board: Board, subject: Subject) -> float:

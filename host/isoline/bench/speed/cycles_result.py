@@ -7,12 +7,13 @@ from matplotlib.figure import Figure
 from isoline.bench.result import BenchResult, Table
 from isoline.bench.speed.cycles import PICO_HZ, RATE
 from isoline_firmware.block import LIVE_BLOCK_MS
+from isoline_firmware.settings import DEFAULT_TAPS
 
 _CYCLES_PER_US = PICO_HZ / 1e6
 
 
-def _stage_table(stages: dict[str, dict[str, Any]], board: str | None) -> Table:
-    columns = ["stage", "cycles", "of a Pico", "highest rate", "code", "state", "delay"]
+def _stage_table(stages: dict[str, dict[str, Any]], board: str | None, taps: int) -> Table:
+    columns = ["stage", "cycles", "of a Pico", "highest rate", "code", "state", "delay", "gain"]
     rows = [
         [
             name,
@@ -22,13 +23,16 @@ def _stage_table(stages: dict[str, dict[str, Any]], board: str | None) -> Table:
             f"{stage['code']:,} B",
             f"{stage['state']:,} B",
             f"{stage['delay'] / RATE:.2f} s",
+            "–" if stage.get("db") is None else f"{stage['db']:.1f} dB",
         ]
         for name, stage in stages.items()
     ]
     notes = [
         "`chain` is every default stage with a reference, and beats; it alone counts the notches "
         f"on robust's update. The highest rate is a {PICO_HZ / 1e6:g} MHz clock over these cycles, "
-        "with nothing left for sampling or the link."
+        "with nothing left for sampling or the link.",
+        "The gain is on the example ECG from 8 to 30 s, with white noise at 10 dB, 1 mV of hum or "
+        "1 mV of wander at 0.2 Hz, as suits the stage.",
     ]
     if board:
         columns += ["board µs", "model/board"]
@@ -41,7 +45,7 @@ def _stage_table(stages: dict[str, dict[str, Any]], board: str | None) -> Table:
         notes.append(
             f"The board is: {board}. The ratio means something only for an RP2040 at that clock."
         )
-    title = f"Per sample on a Cortex-M0+: {RATE} Hz, 10 taps, {LIVE_BLOCK_MS} ms blocks"
+    title = f"Per sample on a Cortex-M0+: {RATE} Hz, {taps} taps, {LIVE_BLOCK_MS} ms blocks"
     return Table(title, columns, rows, notes)
 
 
@@ -76,14 +80,19 @@ def _draw_peers(peers: dict[str, dict[str, float]]) -> Figure:
 
 
 def result(
-    stages: dict[str, dict[str, Any]], board: str | None, peers: dict[str, dict[str, float]] | None
+    stages: dict[str, dict[str, Any]],
+    board: str | None,
+    peers: dict[str, dict[str, float]] | None,
+    taps: int = DEFAULT_TAPS,
 ) -> BenchResult:
     for stage in stages.values():
         stage["highest_rate_hz"] = PICO_HZ // stage["cycles"]
     numbers: dict[str, Any] = {name: stage["cycles"] for name, stage in stages.items()}
-    numbers |= {"stages": stages, "board": board, "peers": peers}
+    numbers |= {"stages": stages, "board": board, "peers": peers, "taps": taps}
     if not peers:
-        return BenchResult(numbers, [_stage_table(stages, board)])
+        return BenchResult(numbers, [_stage_table(stages, board, taps)])
     return BenchResult(
-        numbers, [_stage_table(stages, board), _peer_table(peers)], {"peers": _draw_peers(peers)}
+        numbers,
+        [_stage_table(stages, board, taps), _peer_table(peers)],
+        {"peers": _draw_peers(peers)},
     )

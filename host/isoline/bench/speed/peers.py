@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from isoline.bench.papers.trial import cancelled
 from isoline.bench.papers.unanr.experiment import Case, paper_signal
 from isoline.bench.speed import cmsis, cycles
 from isoline.bench.speed.bytecode import bytecode_cycles
 from isoline.emulation.cycles import CountingProcessor
 from isoline.emulation.processor import Processor
 from isoline.flashing.repl import open_repl
-from isoline.signals.datasets import Datasets
+from isoline.signals.datasets import FS, Datasets
 from isoline_firmware.design.stages import STAGES
+from isoline_firmware.settings import DEFAULT_TAPS
 
 INPUT_SNR_DB = 5.0
 _AS_BYTECODE = ("lms", "unanr", "robust")
@@ -19,8 +21,10 @@ _COUNTED_BLOCKS = 60
 _EMULATOR_WAIT_S = 60.0
 
 
-def _cmsis_score(peer: cmsis.Peer, cases: Sequence[Case], block_rows: int) -> dict[str, float]:
-    code = peer.build(block_rows)
+def _cmsis_score(
+    peer: cmsis.Peer, cases: Sequence[Case], block_rows: int, taps: int
+) -> dict[str, float]:
+    code = peer.build(block_rows, taps)
     processor = Processor()
 
     def mean_db(step: float) -> float:
@@ -34,19 +38,27 @@ def _cmsis_score(peer: cmsis.Peer, cases: Sequence[Case], block_rows: int) -> di
 
 
 def compare(
-    datasets: Datasets, records: Sequence[str], seed: int, ours: dict[str, int]
+    datasets: Datasets,
+    records: Sequence[str],
+    seed: int,
+    ours: dict[str, int],
+    taps: int = DEFAULT_TAPS,
 ) -> dict[str, dict[str, float]]:
     """`cycles` and `db` for each, on the UNANR paper's experiment. `ours` are cycles by stage."""
     cases = [Case.make(paper_signal(datasets, name), name, INPUT_SNR_DB, seed) for name in records]
-    subjects = dict(cycles.subjects())
+    subjects = dict(cycles.subjects(taps))
     scores = {
-        peer.name: _cmsis_score(peer, cases, subjects["lms"].block_rows) for peer in cmsis.PEERS
+        peer.name: _cmsis_score(peer, cases, subjects["lms"].block_rows, taps)
+        for peer in cmsis.PEERS
     }
     for name in (stage.choice for stage in STAGES if stage.option == "canceller"):
-        decibels = float(np.mean([case.fixed(name) for case in cases]))
+        if name not in ours:
+            continue
+        outputs = (cancelled(name, "fixed", c.signal + c.source, c.source, FS, taps) for c in cases)
+        decibels = float(np.mean(list(map(Case.score, cases, outputs))))
         scores[name] = {"cycles": ours[name], "db": decibels}
     with open_repl("pico-emu", _EMULATOR_WAIT_S) as repl:
-        for name in _AS_BYTECODE:
+        for name in filter(ours.__contains__, _AS_BYTECODE):
             slow = bytecode_cycles(repl, subjects[name])
             scores[f"{name}, bytecode"] = {"cycles": slow, "db": scores[name]["db"]}
     return scores
