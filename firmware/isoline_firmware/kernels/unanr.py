@@ -11,8 +11,8 @@ reference grows far stronger than any that the weights were learnt from, as afte
 Once μ is under 1/32 the weights barely move in a sample, so e is the output's difference.
 
 Scaling: weights as in lms.py; an update moves one by at most 0.36. x′ and e are limited to
-±16 mV and powers are in 16 µV², so that the divisor is under 2^31. μ is Q15. The weights are clamped and
-μ is reviewed after each pass at first, and later about every 32 samples.
+±16 mV and powers are in 16 µV², so that the divisor is under 2^31. μ is Q15. The weights are
+clamped and μ is reviewed after each pass at first, and later about every 32 samples.
 """
 
 from ..design.fixed import divide
