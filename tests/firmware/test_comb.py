@@ -7,6 +7,7 @@ from scipy.signal import iircomb, lfilter
 from isoline.analysis.metrics import ratio_db, rms
 from isoline.engine.stream import clean_whole
 from isoline.play.playback import float_reference
+from isoline_firmware.block import CLIPPED
 from isoline_firmware.settings import Settings
 
 RATES = (125, 128, 200, 250, 256, 300, 360, 360.103, 500, 512, 750, 1000)
@@ -49,3 +50,12 @@ def test_comb_spares_dc_and_the_ecg_band_where_iircomb_does_not(fs, mains):
     for hertz in (0.67, 5, 40):
         wave = tone(hertz, fs)
         assert abs(ratio_db(combed(wave, fs, mains, "comb")[5 * fs :], wave[5 * fs :])) < 0.2
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_a_reference_that_saturates_it_does_not_flag_the_primary(mains):
+    settings = Settings(
+        360, True, baseline="off", mains=mains, mains_filter="comb", canceller="lms"
+    )
+    square = 32 * np.sign(tone(3, 360))
+    assert not (clean_whole(settings, tone(5, 360), square).flags & CLIPPED).any()

@@ -55,12 +55,10 @@ def comb(state: ptr32, line: ptr32, row: ptr32, count: int):
             state[_PHASE] = 0
 
         y = (y + _HALF) >> 13
-        if y > _HEADROOM:
-            y = _HEADROOM
-            row[_FLAGS] |= _CLIPPED
-        elif y < -_HEADROOM:
-            y = -_HEADROOM
-            row[_FLAGS] |= _CLIPPED
+        if y > _HEADROOM or y < -_HEADROOM:
+            y = _HEADROOM if y > 0 else -_HEADROOM
+            if column != _REFERENCE:  # flags describe the primary
+                row[_FLAGS] |= _CLIPPED
         row[column] = y
         row = ptr32(uint(row) + _ROW_BYTES)
 

@@ -15,6 +15,7 @@ from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
 
+_REFERENCE = const(1)
 _FLAGS = const(2)
 _ROW_BYTES = const(44)
 _CLIPPED = const(1)
@@ -55,12 +56,10 @@ def notches(state: ptr32, section: ptr32, row: ptr32, count: int):
             section[_RESIDUE2] = section[_RESIDUE1]
             section[_RESIDUE1] = fine & 511
             y = section[_Y2] + t + (fine >> 9)
-            if y > _LIMIT:
-                y = _LIMIT
-                row[_FLAGS] |= _CLIPPED
-            elif y < -_LIMIT:
-                y = -_LIMIT
-                row[_FLAGS] |= _CLIPPED
+            if y > _LIMIT or y < -_LIMIT:
+                y = _LIMIT if y > 0 else -_LIMIT
+                if state[_SOURCE] != _REFERENCE:  # flags describe the primary
+                    row[_FLAGS] |= _CLIPPED
             section[_X2] = section[_X1]
             section[_X1] = x
             section[_Y2] = section[_Y1]
