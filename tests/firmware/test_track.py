@@ -6,7 +6,9 @@ from isoline.analysis.metrics import ratio_db, rms
 from isoline.engine.samples import Samples
 from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
+from isoline.reference.search import search
 from isoline.reference.track import track
+from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
 
 SECONDS = 15
@@ -44,7 +46,9 @@ def removed_db(settings, truth, added, start_s=5):
 def test_second_third_and_fifth_harmonics_go_wherever_they_alias(heart, fs, hertz):
     truth = heart(fs)
     added = hum(len(truth), fs, hertz, ((1, 1.0), (2, 0.05), (3, 0.15), (5, 0.05)), seed=1)
-    assert removed_db(tracker(fs), truth, added) > 42
+    # Here all four alias within 0.1 Hz of another tone or of their own mirror image.
+    crowded = (fs, hertz) == (360.1, 60)
+    assert removed_db(tracker(fs), truth, added) > (37 if crowded else 42)
 
 
 @pytest.mark.parametrize("fs", [125, 128, 150, 200])
@@ -108,10 +112,105 @@ def test_samples_that_go_missing_do_not_shake_it(heart):
 
 
 @pytest.mark.parametrize("fs", [250, 360, 1000])
-def test_once_locked_it_is_within_1_db_of_its_reference(heart, fs):
+def test_once_locked_it_is_within_a_microvolt_of_its_reference(heart, fs):
+    noisy = (heart(fs) + hum(SECONDS * fs, fs, 50.3)).round(3)
+    difference = clean_whole(tracker(fs), noisy).clean_mv - track(noisy, fs, "auto")
+    assert rms(difference[5 * fs :]) < 0.001
+
+
+def sizes_left(cleaned, truth, fs, hertz, orders, start_s=5):
+    """Each harmonic's amplitude in the error, by least squares."""
+    time = np.arange(start_s * fs, len(truth)) / fs
+    basis = np.exp(2j * np.pi * hertz * np.outer(time, orders)).view(float)
+    fit, *_ = np.linalg.lstsq(basis, (cleaned - truth)[start_s * fs :], rcond=1e-3)
+    return np.abs(fit.view(complex))
+
+
+@pytest.mark.parametrize("fs", [140, 200, 250, 360, 1000])
+@pytest.mark.parametrize("hertz", [50, 60.7])
+@pytest.mark.parametrize("order", [4, 6, 7, 8, 9])
+def test_any_one_harmonic_loses_30_db_unless_it_aliases_into_the_ecg(heart, fs, hertz, order):
     truth = heart(fs)
-    added = hum(len(truth), fs, 50.3)
-    # Under 2 µV is left, so the reference too must take and give whole microvolts.
-    output = track((truth + added).round(3), fs, "auto").round(3)
-    exact = ratio_db(added[5 * fs :], (output - truth)[5 * fs :])
-    assert removed_db(tracker(fs), truth, added) == pytest.approx(exact, abs=1)
+    added = hum(len(truth), fs, hertz, ((1, 1.0), (order, 0.2)))
+    cleaned = clean_whole(tracker(fs), truth + added).clean_mv
+    assert sizes_left(cleaned, truth, fs, hertz, [order]) < 0.2 * 10 ** (-30 / 20)
+
+
+@pytest.mark.parametrize("fs", [170, 250, 256, 360, 1000])
+@pytest.mark.parametrize("hertz", [49.3, 50, 60, 61])
+def test_twice_the_mains_goes_with_no_fundamental(heart, fs, hertz):
+    truth = heart(fs)
+    assert removed_db(tracker(fs), truth, hum(len(truth), fs, hertz, ((2, 0.5),))) > 30
+
+
+def test_twice_the_mains_is_reported_as_the_mains(heart):
+    added = hum(360 * SECONDS, 360, 50.2, ((2, 0.5),))
+    assert clean_whole(tracker(), heart() + added).mains_hz == pytest.approx(50.2, abs=0.02)
+
+
+def test_a_harmonic_that_comes_later_is_gone_in_five_seconds(heart):
+    added = hum(360 * SECONDS, 360, 50.2)
+    added[360 * 6 :] += hum(360 * SECONDS, 360, 50.2, ((4, 0.2),))[360 * 6 :]
+    cleaned = clean_whole(tracker(), heart() + added).clean_mv
+    assert sizes_left(cleaned, heart(), 360, 50.2, [4], start_s=11) < 0.2 * 10 ** (-30 / 20)
+
+
+@pytest.mark.parametrize(("fs", "nominal"), [(250, 50), (360, 60), (500, 50)])
+@pytest.mark.parametrize("offset", [0.05, 0.1, 0.16, 0.2, 0.25, 0.3, 0.4])
+def test_absent_harmonics_that_alias_beside_the_fundamental_do_not_fight_it(
+    heart, fs, nominal, offset
+):
+    truth = heart(fs)
+    assert removed_db(tracker(fs), truth, hum(len(truth), fs, nominal + offset)) > 40
+
+
+@pytest.mark.parametrize("offset", [0.02, 0.05, 0.1, 0.2, 0.3, 0.4])
+def test_one_that_is_there_is_at_worst_2_db_louder(heart, offset):
+    added = hum(360 * SECONDS, 360, 60 + offset, ((1, 1.0), (5, 0.05)))
+    assert removed_db(tracker(), heart(), added) > 20 * np.log10(1 / 0.05) - 2
+
+
+@pytest.mark.parametrize(
+    ("fs", "hertz"), [(125, 50), (140, 60), (150, 50), (200, 60), (250, 60), (360, 50), (1000, 60)]
+)
+def test_hum_that_swings_as_with_breathing_loses_30_db(heart, fs, hertz):
+    truth = heart(fs)
+    swing = 1 + 0.3 * np.sin(2 * np.pi * 0.3 * np.arange(len(truth)) / fs)
+    assert removed_db(tracker(fs), truth, swing * hum(len(truth), fs, hertz)) > 30
+
+
+@pytest.mark.parametrize("fs", [125, 250, 1000])
+@pytest.mark.parametrize("size_mv", [2, 30])
+def test_pacing_spikes_are_not_taken_for_hum(heart, fs, size_mv):
+    paced = heart(fs) + size_mv * (np.arange(SECONDS * fs) / fs % 0.8 % 0.64 < 0.004)
+    np.testing.assert_allclose(clean_whole(tracker(fs), paced).clean_mv, paced, atol=0.001)
+
+
+@pytest.mark.parametrize("fs", [125, 250, 1000])
+@pytest.mark.parametrize("flag", [CLIPPED, LEAD_OFF, GAP])
+def test_it_coasts_through_half_a_second_of_flagged_samples(heart, fs, flag):
+    truth = heart(fs)
+    flags = np.zeros(len(truth), np.uint8)
+    flags[10 * fs :][: fs // 2] = flag
+    noisy = np.where(flags, 2, truth + hum(len(truth), fs, 50.1))
+    error = clean_whole(tracker(fs), noisy, flags=flags).clean_mv - truth
+    assert np.abs(error[10 * fs + fs // 2 :]).max() < 0.1
+
+
+@pytest.mark.parametrize("hertz", [45.5, 50.3, 58, 63.1, 101, 118.6])
+def test_the_references_search_gives_a_tones_frequency_and_phase(hertz):
+    angle = 2 * np.pi * hertz * np.arange(3000) / 1000 + 1
+    *_, seen = search(np.cos(angle), 1000, "auto")
+    assert seen.order * seen.hertz == pytest.approx(hertz, abs=0.05)
+    assert np.exp(1j * seen.order * seen.radians) == pytest.approx(np.exp(1j * angle[-1]), abs=0.1)
+
+
+@pytest.mark.parametrize("fs", [250, 1000])
+@pytest.mark.parametrize("sizes", [((2, 0.5), (4, 0.1)), ((1, 1.0), (2, 0.1), (7, 0.1))])
+def test_it_follows_its_reference_through_swing_and_wobble(heart, fs, sizes):
+    time = np.arange(SECONDS * fs) / fs
+    angle = 2 * np.pi * 61 * time + 2 * np.sin(0.6 * time)
+    added = (1 + 0.3 * np.sin(2 * time)) * sum(size * np.sin(k * angle) for k, size in sizes)
+    noisy = (heart(fs) + added).round(3)
+    difference = clean_whole(tracker(fs), noisy).clean_mv - track(noisy, fs, "auto")
+    assert rms(difference[5 * fs :]) < 0.003

@@ -1,20 +1,27 @@
-"""Looks for hum near 50 and 60 Hz, and tells the tracker (track.py) where it is.
+"""Looks for hum near 50 and 60 Hz, or twice that, and tells the tracker (track.py) where it is.
 
-Each band mixes the signal's second difference down and sums it over frames of 100 ms. Hum turns
-the sum by the same angle from frame to frame; an ECG and noise do not. A band's `trust` follows
-how well each turn was foreseen, and the turn gives the frequency. SCRATCH_A is the nominal
-frequency found, or 0; SCRATCH_B the hum's phase step per sample; SCRATCH_C its amplitude in µV.
-At the end of a frame MAINS, which the tracker then overwrites, holds its phase a sample earlier.
+    z = Σ bend·exp(−jθ)    over a frame of 100 ms, with θ turning at a band's centre
 
-Scaling: the difference is saturated at 2^15 and the mixer is Q7, so 101 samples sum to under
-2^29. Phases have 28 bits to a turn and a frame's angle 12. Trust is Q10.
+The bend is the signal's second difference, limited to twice its mean size so that a spike or
+a step counts for little. Hum turns z by the same angle from frame to frame; an ECG and noise do
+not. A band's trust follows how well each turn was foreseen, and the turn gives the frequency.
+While the band found explains most of the bend, the others rest.
+
+SCRATCH_A is 0 until a frame ends. Then it is the order of the tone found, the leader; SCRATCH_B is
+the mains' phase step, or 0 if there is none; MAINS is its phase; and SCRATCH_C is the leader's size
+in Q10 µV. Its low bits are a roster, with bit k set if harmonic k may be followed. One that aliases
+into the ECG may not, nor one that aliases beside the leader: the tracker's loop would take their
+beat for a slip, and the two would fight.
+
+Scaling: the bend is at most 2^15 and the mixer counts as Q7, so 101 samples sum to under 2^29.
+Phases have 27 bits to a turn and a frame's angle 12. Trust is Q10.
 """
 
 from ..design import fixed
 from ..design.step import Step
 from ..settings import Settings
 from ..viper import const, micropython, ptr32, uint
-from .track_design import candidates, phase_step, write_cosines
+from . import track_design as design
 
 _SIGNAL = const(0)
 _FLAGS = const(2)
@@ -26,7 +33,9 @@ _ROW_BYTES = const(44)
 _UNUSABLE = const(7)
 _HEADROOM = const(32767)
 
-_PHASE_MASK = const((1 << 28) - 1)
+_PHASE_MASK = const((1 << 27) - 1)
+_HALF_RATE = const(1 << 26)
+_ORDERS = const(9)
 _ANGLE_MASK = const(4095)
 _QUARTER = const(1024)
 _HALF = const(2048)
@@ -34,117 +43,157 @@ _TRUST_TO_FIND = const(660)
 _TRUST_TO_KEEP = const(200)
 _SURE = const(896)
 _LOUD = const(100)  # µV
-_FRAME_MS = const(100)
-_SLOW_FRAME_MS = const(144)  # parts 60 Hz from its mirror image, at the lowest rates
-_SLOW_RATE_MHZ = const(130000)
-_FAINTEST_UNASKED = const(20)  # µV
+_LEAST_LIMIT = const(50)
+_FAINTEST_UNASKED = const(20)
 _FAINTEST_ASKED = const(6)
 
-_BANDS = const(0)
-_FRAME = const(1)
-_FAINTEST = const(2)
-_TO_GO = const(3)  # samples left in this frame
-_X1 = const(4)
-_X2 = const(5)
-_SPOILT = const(6)  # differences still to come that touch an unusable sample
-_FOUND = const(7)
-_FOUND_STEP = const(8)
+_LAST = const(0)
+_SLOPE = const(1)
+_SPOILT = const(2)  # differences still to come that touch an unusable sample
+_LIMIT = const(3)
+_BENDS = const(4)  # Σ |bend| in this frame
+_TO_GO = const(5)  # samples left in it
+_FROM = const(6)  # the bands that are mixed, as offsets in bytes
+_TO = const(7)
+_FOUND = const(8)  # a band's offset, or 0
 _FOUND_LEVEL = const(9)
-_SLOTS = const(10)
-_COSINES = const(_SLOTS)  # 64 to a turn, and a quarter more
+_FOUND_ORDER = const(10)
+_FOUND_STEP = const(11)
+_BANDS_END = const(12)
+_FRAME = const(13)
+_FAINTEST = const(14)
+_LOWEST_ALIAS = const(15)  # these two are phase steps
+_TOO_NEAR = const(16)
+_SLOTS = const(17)
 
-_NOMINAL = const(0)
-_STEP = const(1)
+# The bands follow the slots.
+_STEP = const(0)
+_ORDER = const(1)
 _PER_MICROVOLT = const(2)
-_PHASE = const(3)
+_PHASE = const(3)  # θ
 _REAL = const(4)
 _IMAGINARY = const(5)
 _ANGLE = const(6)
 _TURN = const(7)
 _TRUST = const(8)
 _LEVEL = const(9)
-_BAND_WORDS = const(10)
+_BAND_BYTES = const(4 * 10)
+_BANDS = const(4 * _SLOTS)
 
 
 @micropython.viper
-def search(state: ptr32, band: ptr32, row: ptr32, count: int):
-    first_band = band
+def search(state: ptr32, cosines: ptr32, row: ptr32, count: int):
     for _ in range(count):
-        bend = row[_SIGNAL] - (state[_X1] << 1) + state[_X2]
-        state[_X2] = state[_X1]
-        state[_X1] = row[_SIGNAL]
+        bend = row[_SIGNAL] - state[_LAST] - state[_SLOPE]
+        state[_SLOPE] += bend
+        state[_LAST] = row[_SIGNAL]
         if row[_FLAGS] & _UNUSABLE:
             state[_SPOILT] = 3
         if state[_SPOILT]:
             state[_SPOILT] -= 1
             bend = 0
-        elif bend > _HEADROOM or bend < -_HEADROOM:
-            bend = _HEADROOM if bend > 0 else -_HEADROOM
-        state[_TO_GO] = (state[_TO_GO] if state[_TO_GO] else state[_FRAME]) - 1
+        elif (state[_LIMIT] - bend | state[_LIMIT] + bend) < 0:
+            bend = 0 - state[_LIMIT] if bend < 0 else state[_LIMIT]
+        state[_BENDS] += bend ^ bend >> 31
 
-        band = first_band
-        for _band in range(state[_BANDS]):
+        mixed = state[_FROM]
+        while mixed != state[_TO]:
+            band = ptr32(uint(state) + mixed)
             band[_PHASE] = (band[_PHASE] + band[_STEP]) & _PHASE_MASK
-            place = _COSINES + (band[_PHASE] >> 22)
-            band[_REAL] += state[place] * bend
-            band[_IMAGINARY] += state[place + 16] * bend
-            if not state[_TO_GO]:
-                # In the first quadrant, polynomials in t = y / (x + y) give the angle to within
-                # half a degree and the length to within 2%.
+            entry = ptr32(uint(cosines) + (band[_PHASE] >> 19 & 252))
+            band[_REAL] += entry[0] * bend >> 7
+            band[_IMAGINARY] += entry[16] * bend >> 7
+            mixed += _BAND_BYTES
+
+        row[_SCRATCH_A] = 0
+        state[_TO_GO] -= 1
+        if not state[_TO_GO]:
+            state[_FROM] = _BANDS
+            state[_TO] = state[_BANDS_END]
+            for offset in range(_BANDS, state[_BANDS_END], _BAND_BYTES):
+                # z in polar form. In the first quadrant, polynomials in t = y / (x + y) give the
+                # angle to within half a degree and the length to within 2%.
+                band = ptr32(uint(state) + offset)
                 x = band[_REAL]
                 y = band[_IMAGINARY]
                 band[_REAL] = band[_IMAGINARY] = angle = 0
-                while x < 0 or y < 0:
-                    place = x
+                while (x | y) < 0:
+                    minus_x = 0 - x
                     x = y
-                    y = 0 - place
+                    y = minus_x
                     angle += _QUARTER
                 t = y // (((x + y) >> 10) + 1)
                 bulge = t * (_QUARTER - t) >> 10
                 angle += t - (29 * bulge * (_QUARTER - 2 * t) >> 16)
-                level = (x + y - ((x + y) >> 10) * (75 * bulge >> 6)) // band[_PER_MICROVOLT]
+                length = x + y - ((x + y) >> 10) * (75 * bulge >> 6)
+
+                # How well its turn was foreseen.
+                level = length // band[_PER_MICROVOLT]
+                miss = ((angle - band[_ANGLE] - band[_TURN] + _HALF) & _ANGLE_MASK) - _HALF
+                score = _QUARTER - (miss ^ miss >> 31)
+                if level < state[_FAINTEST]:
+                    angle = (angle - miss) & _ANGLE_MASK
+                    score = miss = 0
+                turn = band[_TURN] + (miss if band[_TRUST] < _TRUST_TO_KEEP else miss >> 2)
+                pace = 128 if level > _LOUD and score > _SURE else 43
+                band[_ANGLE] = angle
+                band[_TURN] = ((turn + _HALF) & _ANGLE_MASK) - _HALF
+                band[_TRUST] += (score - band[_TRUST]) * pace >> 8
                 band[_LEVEL] += (level - band[_LEVEL]) >> 1
 
-                miss = ((angle - band[_ANGLE] - band[_TURN] + _HALF) & _ANGLE_MASK) - _HALF
-                band[_ANGLE] = angle
-                turn = band[_TURN] + (miss if band[_TRUST] < _TRUST_TO_KEEP else miss >> 2)
-                band[_TURN] = ((turn + _HALF) & _ANGLE_MASK) - _HALF
-                score = 0
-                if level >= state[_FAINTEST]:
-                    score = _QUARTER - miss if miss > 0 else _QUARTER + miss
-                pace = 128 if level > _LOUD and score > _SURE else 43
-                band[_TRUST] += (score - band[_TRUST]) * pace >> 8
-
-                if band[_TRUST] > _TRUST_TO_FIND and band[_LEVEL] > state[_FOUND_LEVEL]:
-                    state[_FOUND] = band[_NOMINAL]
-                if state[_FOUND] == band[_NOMINAL]:
-                    state[_FOUND_STEP] = band[_STEP] + (band[_TURN] << 16) // state[_FRAME]
+                if band[_TRUST] > _TRUST_TO_FIND and 4 * band[_LEVEL] > 5 * state[_FOUND_LEVEL]:
+                    state[_FOUND] = offset
+                    state[_FOUND_ORDER] = band[_ORDER]
+                if state[_FOUND] == offset:
                     state[_FOUND_LEVEL] = band[_LEVEL]
                     # The angle is that of mid-frame, and a second difference inverts a tone.
-                    row[_MAINS] = band[_PHASE] + (angle + (band[_TURN] >> 1) + _HALF << 16)
+                    ahead = angle + (band[_TURN] >> 1) + _HALF << 15
+                    row[_MAINS] = (band[_PHASE] + band[_STEP] + ahead) // band[_ORDER]
                     if band[_TRUST] < _TRUST_TO_KEEP:
-                        state[_FOUND] = state[_FOUND_LEVEL] = 0
-            band = ptr32(uint(band) + 4 * _BAND_WORDS)
+                        state[_FOUND] = state[_FOUND_LEVEL] = state[_FOUND_STEP] = 0
+                    elif band[_TRUST] > _TRUST_TO_FIND and score > _TRUST_TO_FIND:
+                        step = band[_STEP] + (band[_TURN] << 15) // state[_FRAME]
+                        state[_FOUND_STEP] = step // band[_ORDER]
+                        if length > state[_BENDS] << 6:
+                            state[_FROM] = offset
+                            state[_TO] = offset + _BAND_BYTES
 
-        row[_SCRATCH_A] = state[_FOUND]
-        row[_SCRATCH_B] = state[_FOUND_STEP]
-        row[_SCRATCH_C] = state[_FOUND_LEVEL]
+            limit = 2 * state[_BENDS] // state[_FRAME] + _LEAST_LIMIT
+            state[_LIMIT] = limit if limit < _HEADROOM else _HEADROOM
+            state[_BENDS] = 0
+            state[_TO_GO] = state[_FRAME]
+            row[_SCRATCH_A] = state[_FOUND_ORDER]
+            row[_SCRATCH_B] = state[_FOUND_STEP]
+            row[_SCRATCH_C] = state[_FOUND_LEVEL] << 10
+            lead = (row[_SCRATCH_A] * row[_SCRATCH_B] + _HALF_RATE & _PHASE_MASK) - _HALF_RATE
+            for order in range(1, _ORDERS + 1):
+                alias = (order * row[_SCRATCH_B] + _HALF_RATE & _PHASE_MASK) - _HALF_RATE
+                beat = (alias ^ alias >> 31) - (lead ^ lead >> 31)
+                apart = _HALF_RATE if order == row[_SCRATCH_A] else beat ^ beat >> 31
+                if alias ^ alias >> 31 > state[_LOWEST_ALIAS] and apart > state[_TOO_NEAR]:
+                    row[_SCRATCH_C] |= 1 << order
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def search_step(settings: Settings) -> Step:
-    nominals = candidates(settings)
-    step = Step("search", _SLOTS + 80, _BAND_WORDS * len(nominals))
-    frame = settings.samples(_SLOW_FRAME_MS if settings.rate_mhz < _SLOW_RATE_MHZ else _FRAME_MS)
-    step.state[_BANDS] = len(nominals)
-    step.state[_FRAME] = frame
-    step.state[_FAINTEST] = _FAINTEST_UNASKED if settings.mains == "auto" else _FAINTEST_ASKED
-    step.state[_SPOILT] = 2
-    write_cosines(step.state, _COSINES, 64, 7)
-    for index, nominal in enumerate(nominals):
-        band = _BAND_WORDS * index
-        bend_gain = 2 * (fixed.ONE - fixed.cos_turns(1000 * nominal, settings.rate_mhz))
-        step.memory[band + _NOMINAL] = nominal
-        step.memory[band + _STEP] = phase_step(settings, 1000 * nominal)
-        step.memory[band + _PER_MICROVOLT] = fixed.to_q(frame * bend_gain, 6)
+    bands = design.bands(settings)
+    end = _BANDS + _BAND_BYTES * len(bands)
+    step = Step("search", end // 4, design.COSINES)
+    design.write_cosines(step.memory)
+    state = step.state
+    state[_SPOILT] = 2
+    state[_LIMIT] = _HEADROOM
+    state[_FROM] = _BANDS
+    state[_TO] = state[_BANDS_END] = end
+    state[_FOUND_ORDER] = 1
+    state[_FRAME] = state[_TO_GO] = frame = design.frame(settings)
+    state[_FAINTEST] = _FAINTEST_UNASKED if settings.mains == "auto" else _FAINTEST_ASKED
+    state[_LOWEST_ALIAS] = design.phase_step(settings, design.LOWEST_ALIAS_MHZ)
+    state[_TOO_NEAR] = design.phase_step(settings, design.TOO_NEAR_MHZ)
+    for index, (hertz, order) in enumerate(bands):
+        band = (_BANDS + _BAND_BYTES * index) // 4
+        bend_gain = 2 * (fixed.ONE - fixed.cos_turns(1000 * hertz, settings.rate_mhz))
+        state[band + _STEP] = design.phase_step(settings, 1000 * hertz)
+        state[band + _ORDER] = order
+        state[band + _PER_MICROVOLT] = fixed.to_q(frame * bend_gain, 6)
     return step

@@ -3,25 +3,27 @@
 from isoline_firmware.kernels import track_design as design
 from isoline_firmware.settings import Settings
 
+_REACH_HZ = 3  # how far from nominal the mains is promised to be followed
 _MIRROR_MARGIN_HZ = 2  # any nearer to half the rate, hum and its mirror image blur together
-_ORDINALS = {2: "2nd", 3: "3rd", 5: "5th"}
+_ORDINALS = {2: "2nd", 3: "3rd", 5: "5th"}  # the common harmonics
 _RARE_HARMONIC = 5
 
 
 def _mains_warnings(settings: Settings, nominal: int) -> list[str]:
     warnings = []
     rate = f"{settings.rate:g} Hz"
-    if nominal + design.REACH_HZ + _MIRROR_MARGIN_HZ > settings.rate / 2:
+    if nominal + _REACH_HZ + _MIRROR_MARGIN_HZ > settings.rate / 2:
         warnings.append(
             f"{nominal} Hz mains is near half the rate of {rate}, so some hum may be left: "
             "sample at 250 Hz or more"
         )
     # With `auto` the mains may well be the other one, so a harmonic that is rarely seen is no news.
-    left = set(design.HARMONICS) - set(design.followed(settings, nominal))
+    aliases = {order: design.alias_mhz(settings, order * nominal) for order in _ORDINALS}
     folded = [
-        f"the {_ORDINALS[order]} to {design.alias_mhz(settings, order * nominal) / 1000:g} Hz"
-        for order in sorted(left)
-        if order != _RARE_HARMONIC or settings.mains != "auto"
+        f"the {_ORDINALS[order]} to {alias / 1000:g} Hz"
+        for order, alias in aliases.items()
+        if alias <= design.LOWEST_ALIAS_MHZ
+        and (order != _RARE_HARMONIC or settings.mains != "auto")
     ]
     if folded:
         warnings.append(

@@ -1,107 +1,124 @@
-"""The mains tracker: a third-order phase-locked loop, and LMS on the hum's harmonics."""
+"""The mains tracker: a running regression of the signal on nine harmonics of a locked phase."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
-from scipy import signal as scipy_signal
 
 from isoline.reference.chain import Floats
-from isoline.reference.search import search
+from isoline.reference.search import LOWEST_ALIAS_HZ, Phasors, Sighting, alias, frame_length, search
+from isoline.system.compiling import cached_njit
 
-_ORDERS = (1, 2, 3, 5)
-_LOWEST_ALIAS_HZ = 40
-_REACH_HZ = 3
+_ORDERS = np.arange(1, 10)
+_TOO_NEAR_HZ = 1.5
 _LEEWAY_HZ = 1.5
-_LOOP_RAD_S = 3.25
-_STEADY_HZ_S = 0.05
-_FAINT_MV = 0.2
+_HIGH_PASS_HZ = 13
+_FADE_PER_S = 25
+_FORGET_PER_S = 16
 _QUIET_MV = 0.001
-_ALERT_S = 2.0
-_HASTE_S = 0.8
+_FAINT_MV = 0.006
+_MAX_LESSON_MV = 1.024
+_FOLLOWER_PER_S = 4
+_LEADER_PER_S = (3, 50)
+_WIDE_PER_S = 17
+_TRIAL_FRAMES = 6
+_MAX_CREDIT = 20
+_ROUND_FRAMES = 32
 
 
-def high_pass(fs: float) -> tuple[Floats, Floats]:
-    """A second difference, flattened from 55 Hz up by a pair of poles 70 Hz wide."""
-    radius = (fs - 35 * np.pi) / (fs + 35 * np.pi)
-    poles = np.array([1.0, -2 * radius * np.cos(2 * np.pi * 55 / fs), radius**2])
-    return np.array([1.0, -2.0, 1.0]), poles
-
-
-def _per_second(fs: float, nominal: int, order: int) -> float:
-    """How fast a tone is learnt."""
-    aliases = {k: abs(k * nominal - fs * round(k * nominal / fs)) for k in _ORDERS}
-    alias = aliases.pop(order)
-    if order == 1:
-        return 3
-    if alias < _LOWEST_ALIAS_HZ:
-        return 0
-    if abs(alias - nominal) < _REACH_HZ * (order + 1):
-        return 2
-    return 9 if min(abs(alias - other) for other in [fs - alias, *aliases.values()]) < 3 else 4
-
-
-@njit(cache=True)
-def _follow(
-    signal: Floats,
-    findings: Floats,
-    fs: float,
-    poles: Floats,
-    responses: NDArray[np.complex128],
-    rates: Floats,
+@cached_njit()
+def _regress(
+    signal: Floats, basis: Floats, weights: Floats, steps: Floats, past: Floats, fs: float
 ) -> Floats:
-    """`responses` (the high-pass's) and `rates` hold a row for 50 Hz and one for 60 Hz."""
-    clean = signal.copy()
-    weights = np.zeros(len(_ORDERS), np.complex128)
-    tones = weights.copy()
-    nominal = phase = omega = drift = amplitude = haste = alert = 0.0
-    error_1 = error_2 = envelope = usual = 0.0
-    for n in range(2, len(signal)):
-        found, hertz, level, turns = findings[n]
-        if found != nominal:
-            nominal, omega, phase = found, 2 * np.pi * hertz, 2 * np.pi * turns
-            amplitude, drift, haste = level, 0.0, _HASTE_S
-            weights[:] = 0
-        phase += omega / fs
-        followed = 3 if abs(hertz / fs - 1 / 4) < 1 / 256 else 4
-        for k in range(len(_ORDERS)):
-            tones[k] = np.exp(1j * _ORDERS[k] * phase) if k < followed else 0
-        weights[0] = amplitude
-        clean[n] -= (weights * tones).sum().real
+    """What signal − basis·weights leaves, while LMS updates `weights` and `past` in place."""
+    rho = (fs - np.pi * _HIGH_PASS_HZ) / (fs + np.pi * _HIGH_PASS_HZ)
+    left = np.empty_like(signal)
+    for n in range(len(signal)):
+        left_1, left_2, error_1, error_2, envelope, usual = past
+        left[n] = signal[n] - (basis[n] * weights).sum()
+        # A second-order high-pass with a double pole, and a gain of 1 at half the rate.
+        error = left[n] - 2 * left_1 + left_2 + 2 * rho * error_1 - rho**2 * error_2
+        lesson = min(max(error, -_MAX_LESSON_MV), _MAX_LESSON_MV)
+        envelope = max(abs(lesson), envelope * (1 - _FADE_PER_S / fs))
+        share = (usual + _QUIET_MV) / max(envelope, usual + _QUIET_MV)
+        weights += steps * basis[n] * lesson * (share * (1 + rho) / 2) ** 2
+        usual += (min(envelope, 2 * (usual + _QUIET_MV)) - usual) * _FORGET_PER_S / fs
+        past[:] = left[n], left_1, error, error_1, envelope, usual
+    return left
 
-        error = clean[n] - 2 * clean[n - 1] + clean[n - 2] - poles[1] * error_1 - poles[2] * error_2
-        error_1, error_2 = error, error_1
-        envelope = max(abs(error), envelope * (1 - 25 / fs))
-        error *= min(1.0, (usual + _QUIET_MV) / (envelope + 1e-12)) ** 2
-        usual += (min(envelope, 4 * (usual + _QUIET_MV)) - usual) * 10 / fs
-        if not found:
-            continue
 
-        if not level / 2 < amplitude <= 2 * level:
-            haste = _HASTE_S
-        if abs(drift) > 2 * np.pi * _STEADY_HZ_S:
-            alert = _ALERT_S
-        hurry = 2 if haste > 0 else 1
-        width = _LOOP_RAD_S * hurry * (2 if alert > 0 and level > _FAINT_MV else 1)
-        haste, alert = haste - 1 / fs, alert - 1 / fs
+def _parts(phasors: Phasors) -> Floats:
+    """A view with a column for the real parts and one for the imaginary."""
+    return phasors.view(np.float64).reshape(-1, 2)
 
-        band = int(found == 60)
-        residues = 2 * error / responses[band] * tones.conj()
-        slip = min(1.0, max(-1.0, residues[0].imag / (max(amplitude, level) + _QUIET_MV)))
-        amplitude = max(0.0, amplitude + hurry * rates[band, 0] * residues[0].real / fs)
-        if haste < _HASTE_S / 2:
-            weights += rates[band] * residues / fs
-        phase += 2.6 * width * slip / fs
-        drift += 1.1 * width**3 * slip / fs
-        omega += (2 * width**2 * slip + drift) / fs
-        stray = omega / (2 * np.pi) - hertz
-        if abs(stray) > _LEEWAY_HZ:
-            omega, drift = 2 * np.pi * (hertz + np.sign(stray) * _LEEWAY_HZ), 0.0
-    return clean
+
+@dataclass
+class _Loop:
+    """A third-order phase-locked loop, in radians and frames, and how fast its leader learns."""
+
+    phase: float = 0.0
+    turn: float = 0.0
+    drift: float = 0.0
+    speed: complex = 0j
+    per_second: Floats = field(default_factory=lambda: np.full(2, float(_FOLLOWER_PER_S)))
+
+    def correct(self, slip: float) -> None:
+        width = min(1.0, self.per_second[1] / _WIDE_PER_S)
+        self.phase += slip
+        self.drift += 3 / 16 * width**2 * slip
+        self.turn += 3 / 8 * width * slip + self.drift
+
+    def hasten(self, move: complex, scale: float) -> None:
+        self.speed += (move - self.speed) / 8
+        speeds = np.abs([self.speed.real, self.speed.imag])
+        wanted = np.interp(speeds, (0, scale / 32 + 1e-9), _LEADER_PER_S)
+        self.per_second = np.maximum(wanted, (31 * self.per_second + wanted) / 32)
+
+
+def _credit(credit: Floats, weights: Phasors, moves: Phasors, usual: float, frame: int) -> Floats:
+    """Frames that each tone may stay awake for."""
+    above_faint = np.abs(_parts(weights)).max(axis=1) - _FAINT_MV
+    stands = above_faint > np.minimum(3 * np.abs(_parts(moves)).sum(axis=1), usual / 2)
+    on_trial = frame % _ROUND_FRAMES == 3 * _ORDERS
+    earned = np.minimum(credit + np.where(stands, 1, -1), _MAX_CREDIT)
+    return np.where(credit > 0, earned, _TRIAL_FRAMES * on_trial)
+
+
+def _followed(seen: Sighting, fs: float) -> Floats:
+    aliases = alias(np.multiply(_ORDERS, seen.hertz), fs)
+    apart = np.abs(aliases - aliases[seen.order - 1]) > _TOO_NEAR_HZ
+    return np.asarray((aliases > LOWEST_ALIAS_HZ) & (apart | (seen.order == _ORDERS)), float)
 
 
 def track(signal: Floats, fs: float, mains: str) -> Floats:
-    zeros, poles = high_pass(fs)
-    rates = np.array([[_per_second(fs, hz, k) for k in _ORDERS] for hz in (50, 60)], np.float64)
-    _, responses = scipy_signal.freqz(zeros, poles, np.outer((50, 60), _ORDERS).ravel(), fs=fs)
-    responses = np.where(rates > 0, responses.reshape(rates.shape), 1)
-    return _follow(signal, search(signal, fs, mains), float(fs), poles, responses, rates)
+    length = frame_length(fs)
+    frames = np.pad(signal, (0, -len(signal) % length)).reshape(-1, length)
+    per_hertz = 2 * np.pi * length / fs
+    loop, past = _Loop(), np.zeros(6)
+    weights, credit = np.zeros(len(_ORDERS), complex), np.zeros(len(_ORDERS))
+    steps, clean = np.zeros((len(_ORDERS), 2)), []
+    for frame, seen in enumerate(search(frames.ravel(), fs, mains)):
+        phases = loop.phase + loop.turn * np.arange(1, length + 1) / length
+        basis = np.exp(-1j * np.outer(phases, _ORDERS)).view(np.float64)
+        before, lead = weights.copy(), seen.order - 1
+        clean.append(_regress(frames[frame], basis, weights.view(float), steps.ravel(), past, fs))
+
+        leader, usual, loop.phase = weights[lead], past[-1], phases[-1]
+        lost = (
+            abs(leader.imag) > leader.real or abs(loop.turn / per_hertz - seen.hertz) > _LEEWAY_HZ
+        )
+        if lost:
+            loop.phase, loop.turn, loop.drift = seen.radians, per_hertz * seen.hertz, 0.0
+            leader = before[lead] = seen.size
+        elif leader:
+            loop.correct(leader.imag / leader.real / seen.order)
+        weights[lead] = size = leader.real
+        move = complex(size - before[lead].real, leader.imag + 2 * size * loop.drift)
+        loop.hasten(move, size + 8 * usual)
+
+        credit = _credit(credit, weights, weights - before, usual, frame + 1)
+        credit[lost | (seen.order == _ORDERS)] = 2 * _TRIAL_FRAMES
+        credit *= _followed(seen, fs)
+        weights *= credit > 0
+        per_second = np.where(seen.order == _ORDERS[:, None], loop.per_second, _FOLLOWER_PER_S)
+        steps = 2 * per_second / fs * (credit > 0)[:, None]
+    return np.concatenate([np.empty(0), *clean])[: len(signal)]
