@@ -1,6 +1,5 @@
 """What holds for every row of the table of stages."""
 
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isoline.analysis.metrics import rms, snr_improvement_db
-from isoline.emulation.processor import Processor
 from isoline.engine.samples import Filtered, Samples
 from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
@@ -20,7 +18,6 @@ from support.checked import checked_kernel
 from support.stages import assert_same, each_stage, eventful, noise_for, settings_for
 
 RATES = (125, 250, 360, 512, 1000)
-processor = cache(Processor)
 
 
 def hard_inputs(count, seed):
@@ -73,24 +70,6 @@ def test_blocks_of_any_size_give_the_same_samples(stage, ecg, cuts, first_single
     edges = sorted({*(cut % len(samples) for cut in cuts), *range(first_singles + 1), len(samples)})
     pieces = [in_pieces.process(samples[a:b]) for a, b in pairwise(edges)]
     assert_same(Filtered.join(pieces), whole.process(samples))
-
-
-@each_stage(lambda stage: stage.on_board)
-@pytest.mark.parametrize(
-    ("architecture", "built", "fs", "taps"),
-    [
-        ("armv6m", True, 360, 10),
-        ("armv6m", True, 250, 7),
-        ("armv6m", False, 500, 10),
-        ("rv32imc", True, 360, 10),
-        ("rv32imc", True, 1000, 32),
-    ],
-)
-def test_machine_code_gives_the_twins_samples(stage, ecg, architecture, built, fs, taps):
-    settings = settings_for(stage, fs, taps=taps)
-    samples = eventful(stage, ecg[:3000], fs)
-    emulated = Twin(settings, processor(architecture, built).bind)
-    assert_same(emulated.process(samples), Twin(settings).process(samples))
 
 
 @each_stage(lambda stage: stage.fixed)

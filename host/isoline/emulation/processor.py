@@ -25,14 +25,13 @@ RAM, _RAM_BYTES = 0x2000_0000, 1 << 22
 
 # A function object points to its context, that to the module's constants, and one of those to the
 # table of runtime functions (py/objfun.h, py/bc.h, py/nativeglue.h).
-_FUNCTION, _CONTEXT, _CONSTANTS, _TABLE = (
+FUNCTION, _CONTEXT, _CONSTANTS, _TABLE = (
     _RUNTIME,
     _RUNTIME + 0x10,
     _RUNTIME + 0x100,
     _RUNTIME + 0x400,
 )
 _IDENTITY, DIVIDE, _MODULO, _RETURN = (_RUNTIME + 0x800 + 4 * index for index in range(4))
-_TABLE_ENTRIES = {3: _IDENTITY, 4: _IDENTITY, 46: DIVIDE, 47: _MODULO}
 _TABLE_SIZE = 96
 
 
@@ -67,6 +66,7 @@ _ARCHITECTURES = {
         0,
     ),
 }
+_ARCHITECTURES["armv7emsp"] = _ARCHITECTURES["armv6m"]  # Unicorn's core runs Thumb-2 as well
 
 
 @cache
@@ -88,6 +88,17 @@ def _words(*values: int) -> bytes:
     return struct.pack(f"<{len(values)}I", *values)
 
 
+def runtime_tables(identity: int, divide: int, modulo: int) -> dict[int, bytes]:
+    """What leads from FUNCTION to the runtime's helpers at these addresses, by where it lies."""
+    helpers = {3: identity, 4: identity, 46: divide, 47: modulo}
+    return {
+        FUNCTION: _words(0, _CONTEXT),
+        _CONTEXT: _words(0, 0, 0, _CONSTANTS),
+        _CONSTANTS: _words(*[_TABLE] * 128),
+        _TABLE: _words(*(helpers.get(index, 0) for index in range(_TABLE_SIZE))),
+    }
+
+
 class Processor:
     """An emulated core. `bind` serves a Chain or a Twin."""
 
@@ -102,11 +113,9 @@ class Processor:
         core.mem_map(_RUNTIME, 0x1000, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
         core.mem_map(RAM, _RAM_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
 
-        table = [_TABLE_ENTRIES.get(index, 0) | layout.code_bit for index in range(_TABLE_SIZE)]
-        core.mem_write(_FUNCTION, _words(0, _CONTEXT))
-        core.mem_write(_CONTEXT, _words(0, 0, 0, _CONSTANTS))
-        core.mem_write(_CONSTANTS, _words(*[_TABLE] * 128))
-        core.mem_write(_TABLE, _words(*table))
+        helpers = (address | layout.code_bit for address in (_IDENTITY, DIVIDE, _MODULO))
+        for address, words in runtime_tables(*helpers).items():
+            core.mem_write(address, words)
         core.mem_write(_IDENTITY, layout.return_instruction * 8)
         for address in (DIVIDE, _MODULO):
             core.hook_add(unicorn.UC_HOOK_CODE, self._divide, begin=address, end=address)
@@ -147,7 +156,7 @@ class Processor:
             places = [first, first + len(buffers[0]), first + len(buffers[0]) + len(buffers[1])]
             self.core.mem_write(RAM, _words(*places, count) + b"".join(buffers))
             try:
-                self.call(entry, _FUNCTION, 4, 0, RAM)
+                self.call(entry, FUNCTION, 4, 0, RAM)
             except unicorn.UcError as error:
                 raise IsolineError(f"the kernel {name} faulted: {error}") from error
             for place, buffer in zip(places, buffers, strict=True):
