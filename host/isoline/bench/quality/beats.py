@@ -11,6 +11,7 @@ by wfdb's comparator. Episodes of ventricular flutter are left out.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -87,9 +88,13 @@ class Annotations:
 
     @classmethod
     def read(cls, datasets: Datasets, record: str) -> "Annotations":
+        return cls.at(datasets.path("mitdb", record))
+
+    @classmethod
+    def at(cls, path: Path) -> "Annotations":
+        """Those of the record with this path, less its extension."""
         import wfdb
 
-        path = datasets.path("mitdb", record)
         try:
             marks = wfdb.rdann(str(path), "atr")
         except (ValueError, IndexError, OSError) as error:

@@ -22,7 +22,7 @@ _PLOT_DPI = 130
 _NOTE_WIDTH = 96
 
 
-def _print_table(table: Table) -> None:
+def print_table(table: Table) -> None:
     widths = [max(map(len, column)) for column in zip(table.columns, *table.rows, strict=True)]
     click.secho(table.title, bold=True)
     for first, *rest in [table.columns, ["-" * width for width in widths], *table.rows]:
@@ -48,7 +48,7 @@ def present(
         print_json(result.numbers)
     else:
         for table in result.tables:
-            _print_table(table)
+            print_table(table)
     for file_name in plots:
         note(f"Plot: {folder / file_name}")
 
