@@ -17,15 +17,11 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--port",
-        action="append",
-        help="run tests/hil on this board: a serial port, virtual or pico-emu (default: both)",
-    )
+    parser.addoption("--port", action="append", dest="isoline_port", help="--isoline-port")
 
 
 def _does_not_apply(item, report):
-    return "port_name" in item.fixturenames and "ISOLINE_DATA" not in str(report.longrepr)
+    return "isoline_port_name" in item.fixturenames and "ISOLINE_DATA" not in str(report.longrepr)
 
 
 @pytest.hookimpl(wrapper=True)
