@@ -5,9 +5,11 @@ import pytest
 from scipy.signal import iircomb, lfilter
 
 from isoline.analysis.metrics import ratio_db, rms
+from isoline.engine.jit import compiled_kernel
 from isoline.engine.stream import clean_whole
 from isoline.play.playback import float_reference
-from isoline_firmware.block import CLIPPED
+from isoline_firmware.block import FLAGS, HEADROOM, REFERENCE, new_block
+from isoline_firmware.kernels import comb
 from isoline_firmware.settings import Settings
 
 RATES = (125, 128, 200, 250, 256, 300, 360, 360.103, 500, 512, 750, 1000)
@@ -54,8 +56,10 @@ def test_comb_spares_dc_and_the_ecg_band_where_iircomb_does_not(fs, mains):
 
 @pytest.mark.parametrize("mains", [50, 60])
 def test_a_reference_that_saturates_it_does_not_flag_the_primary(mains):
-    settings = Settings(
-        360, True, baseline="off", mains=mains, mains_filter="comb", canceller="lms"
-    )
-    square = 32 * np.sign(tone(3, 360))
-    assert not (clean_whole(settings, tone(5, 360), square).flags & CLIPPED).any()
+    block = new_block(3600)
+    rows = np.frombuffer(block, np.int32).reshape(3600, -1)
+    rows[:, REFERENCE] = HEADROOM * np.sign(tone(3, 360))
+    for step in comb.plan(Settings(360, True, mains=mains)):
+        compiled_kernel(step)(step.state, step.memory, block, 3600)
+    assert np.abs(rows[:, REFERENCE]).max() == HEADROOM
+    assert not rows[:, FLAGS].any()
