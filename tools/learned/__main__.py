@@ -12,10 +12,12 @@ import torch
 
 from .examples import Examples
 from .export import exported
+from .network import Network
 from .training import train
 
 WEIGHTS = Path(__file__).parents[2] / "firmware/isoline_firmware/kernels/learned.bin"
-STEPS = 42_000
+STEPS = 42_000  # and then a tenth as many, more gently, with more of the hard cases
+FINISHING_SPEED = 0.15
 
 
 def main() -> None:
@@ -32,7 +34,11 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(given.seed)
-    network = train(Examples(given.data, np.random.default_rng(given.seed)), given.steps)
+    network = Network()
+    train(network, Examples(given.data, np.random.default_rng(given.seed)), given.steps)
+    examples = Examples(given.data, np.random.default_rng(given.seed + 1))
+    examples.add_hard_cases()
+    train(network, examples, given.steps // 10, FINISHING_SPEED)
     given.out.write_bytes(exported(network))
 
 

@@ -1,5 +1,6 @@
 """Mixes hearts and noise into batches, with what the network should say about them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,6 +90,13 @@ class Examples:
         raw |= {name: [make(rng) for _ in range(300)] for name, make in noises.MADE_UP.items()}
         self._noises = {name: [(each, without_wander(each)) for each in raw[name]] for name in raw}
 
+    def add_hard_cases(self) -> None:
+        """Tall T waves that look like beats, and large ventricular rhythms that look like noise."""
+        rng = self._rng
+        self._hearts.append((0.09, [made_up.tall_t_or_bigeminy(rng) for _ in range(1000)]))
+        for pool in [pool for _, pool in self._hearts if pool[0].beats is None and pool[0].clean]:
+            self._hearts.append((0.035, [replace(each, sizes=(300, 3000)) for each in pool]))
+
     def _draw(self, shares: list[float]) -> int:
         return int(np.searchsorted(np.cumsum(shares), self._rng.random() * sum(shares)))
 
@@ -148,7 +156,8 @@ class Examples:
         stretch = 1.1 if len(heart.signal) == hearts.LENGTH else 1.35
         places = self._places(len(heart.signal), stretch, around)
         values = self._read(heart.signal, places)
-        size = log_uniform(rng, *((90, 600) if rng.random() < 0.65 else (10, 2200)))
+        sizes = (90, 600) if rng.random() < 0.65 else (10, 2200)
+        size = log_uniform(rng, *(heart.sizes or sizes))
         values *= rng.choice([-1, 1]) * size / (values.std() + 1e-6)
 
         snr = rng.uniform(*list(_SNR_SHARES)[self._draw(list(_SNR_SHARES.values()))])

@@ -20,6 +20,7 @@ class Heart:
     beats: Floats | None  # None where nobody marked them
     bad: float | None = 0.0  # the chance that no rate can be read from it; None if unknown
     clean: bool = True  # whether it is what the smoother should give
+    sizes: tuple[float, float] | None = None  # its RMS in µV, where not the usual range
     rare: Floats = field(default_factory=lambda: np.empty(0))  # places worth visiting more often
 
 

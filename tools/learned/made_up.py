@@ -111,6 +111,25 @@ def beating(rng: Generator, recorded: list[Heart]) -> Heart:
     return Heart(without_wander(signal), places, bad=float(too_fast))
 
 
+def tall_t_or_bigeminy(rng: Generator) -> Heart:
+    """A slow heart with a tall, late wave, which is a beat only if both have T waves."""
+    places = np.cumsum(60 / rng.uniform(36, 72) * rng.normal(1, 0.02 * rng.random(), 32))
+    late, width = rng.uniform(0.31, 0.48), rng.uniform(0.025, 0.05)
+    qrs = rng.uniform(0.008, 0.014)
+    waves = [(-0.16, 0.022, rng.uniform(0, 0.2)), (0, qrs, 1.0)]
+    waves += [(side * 2.8 * qrs, 0.8 * qrs, -0.3 * rng.random()) for side in (-1, 1)]
+    height, beats = rng.choice([-1, 1]) * rng.uniform(0.7, 1.8), places
+    if rng.random() < 0.35:
+        width, beats = 0.8 * width, np.sort(np.r_[places, places + late])
+        waves.append((rng.uniform(0.2, 0.27), 0.045, rng.uniform(0.15, 0.4)))
+        waves.append((late + rng.uniform(0.19, 0.28), 0.06, -height * rng.uniform(0.25, 0.6)))
+    waves.append((late, width, height))
+    beat = sum(size * _bump(centre - 0.2, spread) for centre, spread, size in waves)
+    pulses = np.bincount(np.round(places * FS).astype(int), minlength=LENGTH)[:LENGTH]
+    signal = np.convolve(pulses, beat)[_BEFORE - FS // 5 :][:LENGTH]
+    return Heart(without_wander(signal), np.round(beats * FS))
+
+
 def fluttering(rng: Generator) -> Heart:
     """A wave with no flat line in it, from a steady tachycardia to fibrillation."""
     hertz, disorder = log_uniform(rng, 1.8, 8), rng.choice([0.03, 0.1, 1]) * rng.random()

@@ -74,13 +74,13 @@ def _batches(examples: Examples) -> Iterator[Batch]:
             batch.features[:, SIGNED] *= -1
 
 
-def train(examples: Examples, steps: int) -> Network:
-    network = Network()
+def train(network: Network, examples: Examples, steps: int, speed: float = 1) -> None:
+    """Leaves the weights rounded to eight bits."""
     adam = torch.optim.AdamW([network.taps, network.biases], betas=(0.9, 0.99), fused=True)
     momentum, mean = torch.zeros_like(network.mixes), torch.zeros(4)
     for step, batch in zip(range(steps), _batches(examples), strict=False):
         left = 1 - step / steps
-        pace = min((step + 1) / 100, 1) * left * (steps / 5000) ** -0.3
+        pace = min((step + 1) / 100, 1) * left * (steps / 5000) ** -0.3 * speed
         loss = losses(batch, *network.weights(rounded=left < _ROUNDED_SHARE))
         network.zero_grad()
         loss.sum().backward()
@@ -98,4 +98,5 @@ def train(examples: Examples, steps: int) -> Network:
         if step % 1000 == 999:
             logging.info("step %d: trace %.4f, beats %.4f, SNR %.4f, bad %.4f", step + 1, *mean)
             mean.zero_()
-    return network
+    for weights, bits in network.grids():
+        weights.data = torch.round(weights.data * 2**bits) / 2**bits

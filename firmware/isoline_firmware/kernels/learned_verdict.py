@@ -6,6 +6,7 @@ that the verdict does not flicker. Four seconds with no beat are bad too.
 
 Trust, in 63rds, joins the gains as OFFSET's fifth field, and between hops REFERENCE is −1.
 It falls as the signal nears bad, and to nothing where it is bad or no beat has come for a while.
+It falls around an unusable sample too, which among damped neighbours would stand out as a spike.
 
 Scaling: logits and bels are Q8, clipped to ±8 before they are averaged in Q13.
 """
@@ -14,12 +15,14 @@ from ..design.step import Step
 from ..viper import const, micropython, ptr32, uint
 
 _REFERENCE = const(1)
+_FLAGS = const(2)
 _OFFSET = const(3)
 _BEAT = const(4)
 _HEART_RATE = const(5)
 _SCRATCH_A = const(7)
 _QUALITY = const(10)
 _ROW_BYTES = const(44)
+_UNUSABLE = const(7)
 _GOOD = const(0)
 _BEATS_ONLY = const(1)
 _BAD = const(2)
@@ -29,10 +32,10 @@ _REFRACTORY_HOPS = const(14)
 _UNSEEN_HOPS = const(240)
 _LOST_HOPS = const(360)
 
-_BEAT_OVER = const(-128)
+_BEAT_OVER = const(-320)
 _SURE = const(8 << 8)
-_BAD_OVER = const(0)
-_BAD_UNTIL = const(-1 << 13)
+_BAD_OVER = const(1 << 12)
+_BAD_UNTIL = const(-7 << 11)
 _GOOD_OVER = const(9830)  # 12 dB
 _GOOD_UNTIL = const(8192)
 
@@ -45,7 +48,9 @@ _DOUBT = const(5)
 _SNR = const(6)
 _VERDICT = const(7)
 _TRUST = const(8)
-_SLOTS = const(9)
+_WARY = const(9)  # hops until an unusable sample is as far behind the outputs as it was ahead
+_LAG = const(10)
+_SLOTS = const(11)
 
 
 @micropython.viper
@@ -53,6 +58,8 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
     for _ in range(count):
         hop_ends = row[_BEAT]
         row[_BEAT] = 0
+        if row[_FLAGS] & _UNUSABLE:
+            state[_WARY] = 2 * state[_LAG]
         if not hop_ends:
             row[_REFERENCE] = -1
         elif state[_EARLY]:
@@ -88,22 +95,24 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             else:
                 state[_VERDICT] = _BEATS_ONLY
 
-            trust = (_BAD_OVER - state[_DOUBT]) >> 6
+            trust = (_BAD_OVER - state[_DOUBT]) >> 5
             if state[_VERDICT] == _BAD:
                 trust = 0
-            elif state[_SINCE] > _UNSEEN_HOPS:
+            elif state[_SINCE] > _UNSEEN_HOPS or state[_WARY]:
                 trust = state[_TRUST] - 2
             elif trust > state[_TRUST] + 2:
                 trust = state[_TRUST] + 2
             state[_TRUST] = 0 if trust < 0 else trust if trust < 63 else 63
             row[_OFFSET] |= state[_TRUST] << 24
+            if state[_WARY]:
+                state[_WARY] -= 1
         row[_QUALITY] = state[_VERDICT]
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
 def verdict_step(lag_hops: int) -> Step:
     step = Step("learned_verdict", _SLOTS)
-    step.state[_EARLY] = lag_hops
+    step.state[_EARLY] = step.state[_LAG] = lag_hops
     step.state[_SINCE] = _REFRACTORY_HOPS
     step.state[_HIGHEST] = _BEAT_OVER
     step.state[_LAST_LOGIT] = _SURE
