@@ -103,7 +103,8 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             elif trust > state[_TRUST] + 2:
                 trust = state[_TRUST] + 2
             state[_TRUST] = 0 if trust < 0 else trust if trust < 63 else 63
-            row[_OFFSET] |= state[_TRUST] << 24
+            # The gains with the least error would shave the QRS, whose height matters more.
+            row[_OFFSET] |= (3 * state[_TRUST] >> 2 if logit > 0 else state[_TRUST]) << 24
             if state[_WARY]:
                 state[_WARY] -= 1
         row[_QUALITY] = state[_VERDICT]

@@ -22,6 +22,7 @@ _MEAN_HOPS = 32
 _BAD_OVER, _BAD_UNTIL = 0.5, -1.75
 _GOOD_OVER_DB, _GOOD_UNTIL_DB = 12.0, 10.0
 _FADE_LOGITS, _FADE_HOPS = 0.25, 32
+_CUT_IN_A_QRS = 0.75
 _STEEPEST_MV = 2.0
 
 
@@ -101,7 +102,7 @@ def _no_steeper_than_a_heart(signal: Array, fs: float) -> Array:
 def learned(signal: Array, fs: float, heard: Array | None = None) -> Array:
     """Smooth `signal`. The network listens to `heard`, from before the baseline filter."""
     said = _listen(signal if heard is None else heard, fs)
-    cuts = said.cuts * _judge(said).trust
+    cuts = said.cuts * _judge(said).trust * np.where(said.beat > 0, _CUT_IN_A_QRS, 1)
     places, hops = np.arange(len(signal)) * _HOP_RATE / fs, np.arange(cuts.shape[1])
     split = bands(_no_steeper_than_a_heart(signal, fs), fs)
     return signal - sum(np.interp(places, hops, c) * b for c, b in zip(cuts, split, strict=True))
