@@ -6,7 +6,7 @@
     μ = 16M / age, between the step that was set and 1
 
 With ρ in it, the update is the same whatever the reference's unit. v is w averaged over the last
-quarter of its age, which takes out most of the jitter. Age counts samples, and halves while the
+half of its age, which takes out most of the jitter. Age counts samples, and halves while the
 weights keep moving the same way, as they do after the path has moved. For the first 32 samples P
 is mostly noise still to be cancelled, so it counts a sixteenth, and v is w.
 
@@ -46,7 +46,7 @@ _POWER_FLOOR = const(32)
 _FULL_STEP = const(1 << 13)
 _STEP_TIMES_AGE = const(16 * _FULL_STEP)  # per tap
 _YOUNG = const(32)
-_AGREEMENT = const(5 * 32 << 8)  # five times the mean square of a trend of random signs
+_AGREEMENT = const(6 * 32 << 8)  # six times the mean square of a trend of random signs
 
 _ENERGY = const(0)  # x′·x′
 _ERROR_POWER = const(1)  # 4M·ρ²·P
@@ -142,8 +142,8 @@ def robust(state: ptr32, memory: ptr32, row: ptr32, count: int):
         if not state[_REVIEW_LEFT]:
             age = state[_AGE] + state[_SPAN]
             share = 1 << 9
-            if age > _YOUNG and age > 4 * state[_SPAN]:
-                share = ((state[_SPAN] << 11) + age - 1) // age
+            if age > _YOUNG and age > 2 * state[_SPAN]:
+                share = ((state[_SPAN] << 10) + age - 1) // age
             nudge = 256 if age > _YOUNG else 0
             agreement = 0
             slots = state

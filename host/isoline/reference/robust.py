@@ -73,11 +73,11 @@ def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, sp
         caution = 4 * taps * rho[n] ** 2 / (1 if age > _YOUNG else 16)
         norm = np.sum(u[n] ** 2) + caution * power + 1e-18
         weights += min(1.0, 16 * taps / age) * error * u[n] / norm
-        average += (weights - average) * (4 / age if age > _YOUNG else 1)
+        average += (weights - average) * (2 / age if age > _YOUNG else 1)
         if age > _YOUNG and n % span == 0:
             trend += np.sign(weights - earlier) - trend / _TREND_MEMORY
             earlier[:] = weights
-            if np.mean(trend**2) > 5 * _TREND_MEMORY / 2:  # five times that of a random walk
+            if np.mean(trend**2) > 6 * _TREND_MEMORY / 2:  # six times that of a random walk
                 age = age / 2 + _YOUNG
     return estimate
 
