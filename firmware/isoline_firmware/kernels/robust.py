@@ -2,7 +2,7 @@
 
     output = d − v·x
     e = d′ − w·x′                          ′ is a channel after guide.py, which also gives ρ
-    w ← w + μ·e·x′ / (x′·x′ + 4M·ρ²·P)     P is the recent power of e
+    w ← w + μ·e·x′ / (x′·x′ + 5M·ρ²·P)     P is the recent power of e
     μ = 16M / age, between the step that was set and 1
 
 With ρ in it, the update is the same whatever the reference's unit. v is w averaged over the last
@@ -10,7 +10,7 @@ half of its age, which takes out most of the jitter. Age counts samples, and hal
 weights keep moving the same way, as they do after the path has moved. For the first 32 samples P
 is mostly noise still to be cancelled, so it counts a sixteenth, and v is w.
 
-Scaling: weights as in lms.py. The caution ρ·√4M is Q4 and at least ½, so an update moves a weight
+Scaling: weights as in lms.py. The caution ρ·√5M is Q4 and at least ½, so an update moves a weight
 by at most 1.42·μ, and a review clamps them before the μ add up to more than 8. Powers are in
 16 µV², and μ is Q13. A trend is a leaky sum of signs over 64 reviews, in Q8.
 """
@@ -49,7 +49,7 @@ _YOUNG = const(32)
 _AGREEMENT = const(6 * 32 << 8)  # six times the mean square of a trend of random signs
 
 _ENERGY = const(0)  # x′·x′
-_ERROR_POWER = const(1)  # 4M·ρ²·P
+_ERROR_POWER = const(1)  # 5M·ρ²·P
 _CAUTION = const(2)
 _STEP = const(3)
 _CARRY = const(4)
@@ -59,7 +59,7 @@ _SPAN = const(7)  # from the last review to the next
 _AGE = const(8)
 _MAX_AGE = const(9)  # at which μ is the step that was set
 _LONGEST_SPAN = const(10)
-_ROOT = const(11)  # √4M in Q4
+_ROOT = const(11)  # √5M in Q4
 _TAPS = const(12)
 # Then each tap, oldest first, and one more for the sample on its way in.
 _WEIGHT = const(13)
@@ -178,7 +178,7 @@ def plan(settings: Settings) -> "list[Step]":
     step.state[_TAPS] = taps
     step.state[_REVIEW_LEFT] = step.state[_SPAN] = 1
     step.state[_CAUTION] = _LEAST_CAUTION
-    step.state[_ROOT] = fixed.to_q(fixed.root(fixed.ONE * taps // 64, 2), 8)
+    step.state[_ROOT] = fixed.to_q(fixed.root(fixed.ONE * 5 * taps // 256, 2), 8)
     step.state[_LONGEST_SPAN] = min(16, settings.samples(45))
     final_step = settings.step_q(13, _DEFAULT_STEP_PPM)
     step.state[_MAX_AGE] = max(2 * _YOUNG, _STEP_TIMES_AGE * taps // final_step)

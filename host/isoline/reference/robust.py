@@ -1,6 +1,6 @@
 """The robust canceller: averaged, normalised LMS whose step rises when its weights keep moving.
 
-    w ← w + μ·e·x′ / (‖x′‖² + 4M·ρ²·P),    e = d′ − w·x′,    P the recent mean of e²,    μ = 16M/age
+    w ← w + μ·e·x′ / (‖x′‖² + 5M·ρ²·P),    e = d′ − w·x′,    P the recent mean of e²,    μ = 16M/age
 
 ρ is the reference's size over the primary's, so floats need no scaling of the reference.
 """
@@ -70,7 +70,7 @@ def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, sp
         age = min(age + 1, 16 * taps / step)
         error = target[n] - np.sum(weights * u[n])
         power = (power + error**2) / 2
-        caution = 4 * taps * rho[n] ** 2 / (1 if age > _YOUNG else 16)
+        caution = 5 * taps * rho[n] ** 2 / (1 if age > _YOUNG else 16)
         norm = np.sum(u[n] ** 2) + caution * power + 1e-18
         weights += min(1.0, 16 * taps / age) * error * u[n] / norm
         average += (weights - average) * (2 / age if age > _YOUNG else 1)
