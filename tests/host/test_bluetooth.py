@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from bumble.profiles.heart_rate_service import HeartRateService
 
-from isoline import GAP, Board, BoardError, InputError
+from isoline import GAP, Board, BoardError, InputError, read
 from isoline.emulation import patient
 from isoline.engine.jit import compiled_kernel
 from isoline.engine.samples import Samples
@@ -60,6 +60,12 @@ def stream(seconds, each_update=lambda live: None, **options):
     twin = clean_whole(live.settings, raw.primary / 1000, raw.reference / 1000, raw.flags)
     np.testing.assert_array_equal(cleaned.clean_mv, twin.clean_mv)
     return raw, live
+
+
+def let_pass(seconds, air, line):
+    air.now_s += seconds
+    polls = line.polls
+    wait_until(lambda: line.polls > polls + 1)
 
 
 def assert_in_place(raw):
@@ -130,6 +136,18 @@ def test_the_commands_work_over_the_air_and_never_send_the_key(switch_on, ecg_cs
     key = key_file.read_text()
     assert key.encode() not in air.overheard
     assert bytes.fromhex(key) not in air.overheard
+
+
+def test_a_log_is_fetched_over_the_air(switch_on):
+    air, line = switch_on()
+    assert isoline("standalone", "save", "--ble", "--log", "--port", line.name).code == 0
+    for _ in range(30):
+        let_pass(0.5, air, line)
+    outcome = isoline("fetch", "--port", "ble", "--out", "logs")
+    assert outcome.code == 0, outcome.stderr
+    raw_mv = read("logs/log-0001.hea").signal
+    assert len(raw_mv) > 8 * 360
+    assert_in_place(Samples.from_millivolts(raw_mv))
 
 
 def test_a_computer_needs_the_key_and_gets_it_over_usb(switch_on, tmp_path):
@@ -206,16 +224,11 @@ def test_a_watch_gets_the_rate_and_intervals_and_none_from_bad_signal(switch_on)
     air, line = switch_on("lead-off")  # an electrode is off from 10 to 16 s
     heard = queue.Queue()
 
-    def wait_for_the_board():
-        polls = line.polls
-        wait_until(lambda: line.polls > polls + 1)
-
     async def watch():
         async with bleak.BleakClient(BOARD) as client:
             await client.start_notify("2a37", lambda _, data: heard.put(bytes(data)))
             while heard.qsize() < 26:
-                air.now_s += 0.1
-                await asyncio.to_thread(wait_for_the_board)
+                await asyncio.to_thread(let_pass, 0.1, air, line)
 
     wait_until(lambda: air.stack.device.is_advertising)
     asyncio.run(watch())

@@ -1,0 +1,34 @@
+"""The Bluetooth code on real MicroPython, with the log and the best detector on at once."""
+
+from pathlib import Path
+
+import serial
+from bumble.profiles.heart_rate_service import HeartRateService
+
+from isoline_firmware.design.stages import choices
+from support.lockstep import PATIENCE_S, patient_board
+from support.pico import mpremote, pico
+
+# A Pico W's wireless stacks keep this much more of the RAM; an estimate, on the high side.
+RADIO_BYTES = 50_000
+
+
+def test_a_pico_logs_and_serves_a_watch_with_room_for_a_radio(tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_config_path", lambda _: tmp_path)
+    best, sent = choices("detector")[1], {"1": [], "3": []}
+    with pico() as port:
+        mpremote(port, "cp", Path(__file__).parent / "on_pico" / "bluetooth.py", ":lib/")
+        with patient_board(port) as board:
+            board.save_standalone(360, ble=True, log=True, detector=best)
+        with serial.serial_for_url(port, timeout=PATIENCE_S) as line:
+            while len(sent["1"]) < 8:
+                printed = line.readline().decode(errors="replace")
+                assert printed.startswith("air"), printed
+                _, handle, data, used, free = printed.split()
+                sent[handle].append(bytes.fromhex(data))
+    print("heap", used, "free", free)
+    assert int(free) > RADIO_BYTES
+    last = HeartRateService.HeartRateMeasurement.from_bytes(sent["1"][-1])
+    assert last.sensor_contact_detected
+    assert 62 < last.heart_rate < 78  # the patient's is 70
+    assert all(0.75 < each < 0.95 for each in last.rr_intervals)
