@@ -124,7 +124,7 @@ def test_a_board_with_one_wrong_coefficient_exits_1_naming_the_first_mismatch(re
 @pytest.mark.parametrize(
     ("module", "constant", "value", "options"),
     [
-        (comb, "_QUALITY", 20, {"mains": 60, "mains_filter": "comb", "canceller": "off"}),
+        (comb, "_Q_FACTOR", 20, {"mains": 60, "mains_filter": "comb", "canceller": "off"}),
         (unanr, "_DEFAULT_STEP_PPM", 200_000, {"mains": "off", "canceller": "unanr"}),
     ],
     ids=["fixed", "adaptive"],

@@ -20,6 +20,8 @@ from support.command import isoline
 
 OUTPUTS = ["out.csv", "out.hea", "out.edf"]
 
+DEFAULT = Settings(360, detector="auto")
+
 
 @pytest.fixture(scope="module")
 def signal(ecg):
@@ -31,7 +33,7 @@ def signal(ecg):
 
 @pytest.fixture(scope="module")
 def expected(signal):
-    return clean_whole(Settings(360), signal)
+    return clean_whole(DEFAULT, signal)
 
 
 def clean(signal, out, *options, fs=360):
@@ -50,7 +52,7 @@ def test_csv_and_beats(signal, expected):
     for name in ("out.csv.json", "beats.csv.json"):
         saved = json.loads(Path(name).read_text())
         assert (saved["version"], saved["units"]) == (1, "mV")
-        assert Settings(**saved["settings"]) == Settings(360)
+        assert Settings(**saved["settings"]) == DEFAULT
         assert saved["gaps"] == [[0, 1], [131_000, 200], [len(signal) - 1, 1]]
 
 
