@@ -59,7 +59,7 @@ def test_a_pulse_and_a_tall_ventricular_beat_are_no_pops(fs):
 
 
 @pytest.mark.parametrize("width_s", [0.001, 0.004])
-@pytest.mark.parametrize("size", [2, -20, 33, -500])
+@pytest.mark.parametrize("size", [2, -2, -20, 33, -500])
 def test_pacemaker_spikes_stay_in_the_trace_and_are_no_beats(fs, size, width_s):
     time, signal = lead(fs)
     added = spikes(time, np.r_[PEAKS - 0.24, PEAKS - 0.05], size, width_s)

@@ -28,7 +28,7 @@ _LEAD_OFF = const(2)
 _GAP = const(4)
 _FULL_SCALE = const(524287)
 
-LEAST_STEP = const(2000)
+_LEAST_STEP = const(2000)
 _STEEPEST = const(16383)
 _BEYOND_A_HEART = const(12000)
 _EDGE = const(1200)  # µV from one sample to the next
@@ -124,7 +124,7 @@ def jumps(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     slopes = state[_FLANK] if steep else (state[_FLANK] + change) >> 1
                     step = state[_JUMP] - slopes * state[_STEEP_COUNT]
                     change = state[_MOVED]
-                    if step > LEAST_STEP or step < -LEAST_STEP:
+                    if step > _LEAST_STEP or step < -_LEAST_STEP:
                         change -= step
             if change > _STEEPEST or change < -_STEEPEST:
                 change = _STEEPEST if change > 0 else -_STEEPEST

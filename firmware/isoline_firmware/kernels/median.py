@@ -143,7 +143,8 @@ def median(state: ptr32, ranked: ptr32, row: ptr32, count: int):
             rise = ranked[width >> 1] - state[_MEDIAN]
             if not state[_WAIT]:
                 state[_MEDIAN] += rise
-                state[_LEVEL] = row[_SIGNAL]
+                if steady:  # otherwise a small spike may be under way
+                    state[_LEVEL] = row[_SIGNAL]
             elif state[_WAIT] > (_SPARE if steady and state[_WAY] else 1):
                 state[_WAIT] -= 1
                 state[_AGE] += state[_CELL]

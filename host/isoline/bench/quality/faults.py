@@ -26,7 +26,7 @@ def heart(time: Floats, peaks_s: ArrayLike, waves: Waves = PQRST) -> Floats:
 
 def pops(time: Floats, times_s: ArrayLike, size_mv: float) -> Floats:
     """An offset that steps up by `size_mv` at one of these times, and back down at the next."""
-    return size_mv * (np.searchsorted(np.asarray(times_s), time, "right") % 2)
+    return np.where(np.searchsorted(np.asarray(times_s), time, "right") % 2, size_mv, 0.0)
 
 
 def spikes(time: Floats, times_s: ArrayLike, size_mv: float, width_s: float) -> Floats:
