@@ -49,7 +49,7 @@ _PHASE_MASK = const((1 << 27) - 1)
 _RADIAN = const(5215)  # φ per Q12 radian
 _MAX_ERROR = const(8191)
 _QUIET = const(8)  # Q3 µV: about the rounding of the input
-_FAINT = const(6 << 10)  # Q10 µV: a weaker tone is not worth its cycles
+_FAINT = const(3 << 10)  # Q10 µV: a weaker tone is not worth its cycles
 _TRIAL_CREDIT = const(6)  # frames
 _MAX_CREDIT = const(20)
 _FULL_HASTE = const(256)  # a weight that moves a 32nd of its size in a frame
@@ -161,13 +161,13 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
                 width = _FULL_WIDTH * leader[_GAIN + 1] // state[_WIDE_GAIN]
                 width = width if width < _FULL_WIDTH else _FULL_WIDTH
                 state[_PHASE] += slip * _RADIAN
-                state[_DRIFT] += 3 * slip * width * width >> 8
+                state[_DRIFT] += 5 * slip * width * width >> 9
                 turn = (3 * slip * width >> 1) + state[_DRIFT] >> 4
                 state[_STEP] += (turn * _RADIAN >> 4) // state[_FRAME]
             state[_CENTIHERTZ] = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18
 
             # The leader's gains rise with its speed at once, and fall back slowly.
-            pull = (leader[_REAL] >> 12) * (state[_DRIFT] >> 7)  # twice the drift, as a move
+            pull = 3 * (leader[_REAL] >> 12) * (state[_DRIFT] >> 6) >> 2  # the drift, as a move
             state[_SPEED] += leader[_REAL] - leader[_REAL_BEFORE] - state[_SPEED] >> 3
             state[_SPEED + 1] += leader[_IMAGINARY] + pull - state[_SPEED + 1] >> 3
             leader[_IMAGINARY] = 0

@@ -15,7 +15,7 @@ _HIGH_PASS_HZ = 13
 _FADE_PER_S = 25
 _FORGET_PER_S = 16
 _QUIET_MV = 0.001
-_FAINT_MV = 0.006
+_FAINT_MV = 0.003
 _MAX_LESSON_MV = 1.024
 _FOLLOWER_PER_S = 4
 _LEADER_PER_S = (3, 50)
@@ -64,7 +64,7 @@ class _Loop:
     def correct(self, slip: float) -> None:
         width = min(1.0, self.per_second[1] / _WIDE_PER_S)
         self.phase += slip
-        self.drift += 3 / 16 * width**2 * slip
+        self.drift += 5 / 32 * width**2 * slip
         self.turn += 3 / 8 * width * slip + self.drift
 
     def hasten(self, move: complex, scale: float) -> None:
@@ -112,7 +112,7 @@ def track(signal: Floats, fs: float, mains: str) -> Floats:
         elif leader:
             loop.correct(leader.imag / leader.real / seen.order)
         weights[lead] = size = leader.real
-        move = complex(size - before[lead].real, leader.imag + 2 * size * loop.drift)
+        move = complex(size - before[lead].real, leader.imag + 3 * size * loop.drift)
         loop.hasten(move, size + 8 * usual)
 
         credit = _credit(credit, weights, weights - before, usual, frame + 1)
