@@ -39,7 +39,7 @@ def test_the_kernels_follow_the_float_reference(ecg, fs):
     values = (heart + noise.muscle(heart, fs, 10, seed=2)).round(3)
     fixed, exact = cleaned(values, fs), reference.learned(values, fs)
     beats, quality = reference.detect(values, fs)
-    inner = slice(0, 18 * fs)
+    inner = slice(5 * fs, 18 * fs)  # The reference knows of no flags, and a stream starts settling.
     assert rms((fixed.clean_mv - exact)[inner]) < 0.1 * rms((values - exact)[inner])
     found, expected = (each[each < inner.stop] for each in (fixed.beats, beats))
     assert len(found) == len(expected)
@@ -134,7 +134,7 @@ def test_a_heart_that_starts_to_flutter_keeps_its_size(hertz, millivolts):
 
 
 def test_an_irregular_rhythm_is_good_and_keeps_every_interval():
-    intervals = np.random.default_rng(4).uniform(0.36, 1.3, 40)
+    intervals = np.r_[0.3, np.random.default_rng(4).uniform(0.36, 1.3, 40)]
     peaks = np.rint(intervals.cumsum() * FS).astype(int)
     values = lead(peaks, intervals.sum() + 0.5, waves=PQRST[1:])
     result = cleaned(values + 0.04 * np.sin(2 * np.pi * 6.3 * np.arange(len(values)) / FS))
@@ -168,6 +168,10 @@ def test_clipped_samples_pass_untouched():
     flags[3000:3100] = CLIPPED
     result = clean_whole(settings(), heart + added, flags=flags)
     np.testing.assert_array_equal(result.clean_mv[3000:3100], result.raw_mv[3000:3100])
+
+
+def test_a_flat_line_is_bad_from_its_first_sample():
+    assert (cleaned(np.full(5 * FS, 0.7)).quality == Quality.BAD).all()
 
 
 def test_a_heart_that_stops_is_bad_within_four_seconds_and_has_no_rate():

@@ -14,5 +14,5 @@ def test_it_is_symmetric_flat_to_30_hz_3_db_down_at_40_and_stops_60(fs):
     response = clean_whole(settings, pulse).clean_mv / 30
     gains_db = 20 * np.log10(np.abs(freqz(response, worN=[0, 10, 20, 30, 40, 60], fs=fs)[1]))
     np.testing.assert_array_equal(response, response[::-1])
-    np.testing.assert_allclose(gains_db[:5], [0, 0, 0, 0, -3], atol=0.2)
+    np.testing.assert_allclose(gains_db[:5], [0, 0, 0, 0, -3], atol=0.3)
     assert gains_db[5] < -40

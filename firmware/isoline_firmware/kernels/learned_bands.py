@@ -8,14 +8,15 @@ The cuts wait in a ring of hops, and are joined by straight lines.
 What the network never saw stays out of the bands, and so passes whole: whatever is flagged, and
 the part of a pacemaker's spike that is steeper than any heart.
 
-Scaling: bands are Q2 µV, of an input within ±2^16 µV, and weights are Q10. The line holds Q2 µV,
-under 2^24, above seven bits of flags. A place among the hops is Q8.
+Scaling: the bands' input is µV within ±2^14, which the low-passes cannot double, so they keep it in
+16 bits. Weights are Q10. The line holds Q2 µV, under 2^24, above seven bits of flags. A place among
+the hops is Q8.
 """
 
 from ..design.fixed import divide
 from ..design.step import Step
 from ..settings import Settings
-from ..viper import const, micropython, ptr32, uint
+from ..viper import const, micropython, ptr16, ptr32, uint
 
 _SIGNAL = const(0)
 _REFERENCE = const(1)
@@ -30,7 +31,8 @@ _FULL_SCALE = const(524287)
 _HOP_RATE_MHZ = const(90000)
 _LEVELS = const(8)
 _SHARP_LEVELS = const(5)
-_LARGEST_INPUT = const(1 << 16)
+_LARGEST_INPUT = const(1 << 14)
+_ZERO = const(1 << 15)  # of a low-pass, since viper reads 16 bits unsigned
 _STEEPEST_UV = const(2000)  # a sample, from 360 Hz up
 _FLAG_BITS = const(7)
 _FLAG_MASK = const((1 << _FLAG_BITS) - 1)
@@ -42,7 +44,7 @@ _INPUT = const(3)
 _ORIGIN = const(4)
 _WAS_FLAGGED = const(5)
 _STEEPEST = const(6)
-_DRIFT = const(7)  # Q10 µV
+_DRIFT = const(7)  # Q14 µV
 _DRIFT_SAMPLES = const(8)
 _HOPS = const(9)  # in the ring, which follows the line
 _WRITTEN = const(10)
@@ -91,12 +93,12 @@ def learned_bands(state: ptr32, line: ptr32, row: ptr32, count: int):
             state[_INPUT] = low
         state[_WAS_FLAGGED] = flagged
 
-        low = state[_INPUT] << 2
+        low = state[_INPUT] + _ZERO
         now = (state[_HOP] << 8) + (state[_PHASE] << 8) // state[_RATE]
         for index in range(_LEVELS + 1):
             band = ptr32(uint(state) + 4 * (_BANDS + _BAND_WORDS * index))
             if index < _LEVELS:
-                ring = ptr32(uint(line) + band[_RING])
+                ring = ptr16(uint(line) + band[_RING])
                 length = band[_RING_LENGTH]
                 newer = band[_NEWEST] = band[_NEWEST] + 1 if band[_NEWEST] + 1 < length else 0
                 ring[newer] = low
@@ -113,8 +115,9 @@ def learned_bands(state: ptr32, line: ptr32, row: ptr32, count: int):
                 value >>= 10
                 low -= value
             else:
-                state[_DRIFT] += ((low << 8) - state[_DRIFT]) // state[_DRIFT_SAMPLES]
-                value = low - (state[_DRIFT] >> 8)
+                value = (low - _ZERO << 14) - state[_DRIFT]
+                state[_DRIFT] += value // state[_DRIFT_SAMPLES]
+                value = value + 8192 >> 14
 
             place = now - band[_HOPS_BACK]
             place += (state[_HOPS] << 8) & place >> 31
@@ -128,7 +131,7 @@ def learned_bands(state: ptr32, line: ptr32, row: ptr32, count: int):
                 at = head - band[_AGE]
                 at += state[_LENGTH] & at >> 31
                 if not line[at] & _UNUSABLE:
-                    line[at] -= (value * cut + 256) >> 9 << _FLAG_BITS
+                    line[at] -= (value * cut + 64) >> 7 << _FLAG_BITS
 
         state[_PHASE] += _HOP_RATE_MHZ
         if state[_PHASE] >= state[_RATE]:
@@ -180,7 +183,7 @@ def bands_step(settings: Settings, lag: int, lag_hops: int) -> Step:
     step = Step(
         "learned_bands",
         _BANDS + _BAND_WORDS * (_LEVELS + 1),
-        ring + 2 * sum(reaches) + _LEVELS,
+        ring + sum(reaches) + _LEVELS,
         delay=delay,
     )
     state = step.state
@@ -193,6 +196,8 @@ def bands_step(settings: Settings, lag: int, lag_hops: int) -> Step:
     state[_RATE] = rate
     for place in range(delay + 1):
         step.memory[place] = _SETTLING
+    for place in range(ring, len(step.memory)):
+        step.memory[place] = _ZERO - (_ZERO << 16)
     for index, (spacing, weights) in enumerate(filters + [(0, [])]):
         band = _BANDS + _BAND_WORDS * index
         age += spacing * len(weights)
@@ -204,5 +209,5 @@ def bands_step(settings: Settings, lag: int, lag_hops: int) -> Step:
         state[band + _PAIRS] = len(weights)
         for pair, weight in enumerate(weights):
             state[band + _WEIGHTS + pair] = weight
-        ring += state[band + _RING_LENGTH]
+        ring += spacing * len(weights) + 1
     return step

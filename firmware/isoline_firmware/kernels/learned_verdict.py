@@ -2,7 +2,7 @@
 
 A beat is a peak in its logit that nothing tops for six hops. It leaves 1 in BEAT, for learned_peaks
 to place. The logit of bad signal and the SNR are averaged, and each crosses a pair of thresholds so
-that the verdict does not flicker. Four seconds with no beat are bad too.
+that the verdict does not flicker. Four seconds with no beat are bad too, as is a flat start.
 
 Trust, in 63rds, joins the gains as OFFSET's fifth field, and between hops REFERENCE is −1.
 It falls as the signal nears bad, and to nothing where it is bad or no beat has come for a while.
@@ -20,6 +20,7 @@ _OFFSET = const(3)
 _BEAT = const(4)
 _HEART_RATE = const(5)
 _SCRATCH_A = const(7)
+_SCRATCH_C = const(9)
 _QUALITY = const(10)
 _ROW_BYTES = const(44)
 _UNUSABLE = const(7)
@@ -32,7 +33,7 @@ _REFRACTORY_HOPS = const(14)
 _UNSEEN_HOPS = const(240)
 _LOST_HOPS = const(360)
 
-_BEAT_OVER = const(-320)
+_BEAT_OVER = const(-384)
 _SURE = const(8 << 8)
 _BAD_OVER = const(1 << 12)
 _BAD_UNTIL = const(-7 << 11)
@@ -50,7 +51,8 @@ _VERDICT = const(7)
 _TRUST = const(8)
 _WARY = const(9)  # hops until an unusable sample is as far behind the outputs as it was ahead
 _LAG = const(10)
-_SLOTS = const(11)
+_MOVED = const(11)  # zero while the signal has never changed
+_SLOTS = const(12)
 
 
 @micropython.viper
@@ -58,6 +60,7 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
     for _ in range(count):
         hop_ends = row[_BEAT]
         row[_BEAT] = 0
+        state[_MOVED] |= row[_SCRATCH_C]
         if row[_FLAGS] & _UNUSABLE:
             state[_WARY] = 2 * state[_LAG]
         if not hop_ends:
@@ -88,7 +91,7 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             state[_DOUBT] += doubt - (state[_DOUBT] >> 5)
             state[_SNR] += row[_HEART_RATE] - (state[_SNR] >> 5)
             bad_over = _BAD_UNTIL if state[_VERDICT] == _BAD else _BAD_OVER
-            if state[_DOUBT] > bad_over or state[_SINCE] == _LOST_HOPS:
+            if state[_DOUBT] > bad_over or state[_SINCE] == _LOST_HOPS or not state[_MOVED]:
                 state[_VERDICT] = _BAD
             elif state[_SNR] > (_GOOD_UNTIL if state[_VERDICT] == _GOOD else _GOOD_OVER):
                 state[_VERDICT] = _GOOD

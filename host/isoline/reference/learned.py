@@ -16,7 +16,7 @@ Indices = NDArray[np.int64]
 GOOD, BEATS, BAD = range(3)
 
 _HOP_RATE = RATE / HOP
-_BEAT_OVER = -1.25  # a logit
+_BEAT_OVER = -1.5  # a logit
 _WAIT_HOPS, _REFRACTORY_HOPS, _UNSEEN_HOPS, _LOST_HOPS = 6, 14, 240, 360
 _MEAN_HOPS = 32
 _BAD_OVER, _BAD_UNTIL = 0.5, -1.75
