@@ -49,7 +49,7 @@ def test_cycles_follow_the_cortex_m0_plus_manual():
 
 @pytest.mark.parametrize(
     ("folder", "allowed"),
-    [(Path(reference.__file__).parent, "isoline.reference"), (FIRMWARE, None)],
+    [(Path(reference.__file__).parent, ("isoline.reference", "isoline.system")), (FIRMWARE, None)],
 )
 def test_the_reference_and_the_firmware_import_nothing_from_elsewhere_in_the_project(
     folder, allowed

@@ -35,7 +35,7 @@ _RESTARTED = const(8)
 UNROLLED_TAPS = (3, 5, 6)  # the notches for one mains, and for both
 
 _FIRST = const(-1)
-_USUAL_SWING = const(250)  # of the primary, to set against a reference that starts away from zero
+_USUAL_SWING = const(250)  # of either channel, until its own is known
 _MAX_DIFFERENCE = const(16383)
 _MAX_RATIO = const(128 << 6)
 _WIDTH_MHZ = const(8000)
@@ -79,8 +79,8 @@ def guide(state: ptr32, memory: ptr32, row: ptr32, count: int):
                 state[_SPOILT] = _FIRST
                 for slot in range(_REVIEWS, _SLOTS):
                     state[slot] = 0
-                state[_SLOW_D] = _USUAL_SWING << 4 if row[_REFERENCE] else 0
-                state[_SLOW_X] = row[_REFERENCE] << 4
+                state[_SLOW_D] = _USUAL_SWING << 4
+                state[_SLOW_X] = (row[_REFERENCE] if row[_REFERENCE] else _USUAL_SWING) << 4
                 state[_REVIEW_LEFT] = 0
             elif news & (_HALVED | _DOUBLED):
                 up = 2 if news & _DOUBLED else 0

@@ -19,6 +19,7 @@ _LOWEST_NOTCH_HZ = 40.0
 _USUAL_SWING_MV = 0.25
 _LARGEST_SLOW_NOISE_MV = 2.0
 _YOUNG = 32  # samples
+_YOUNG_WEIGHT = 13  # of each of those in the sizes
 _TREND_MEMORY = 64  # spans
 
 
@@ -39,10 +40,11 @@ def _relative_size(x_guide: Floats, d_guide: Floats, first_x: float) -> Floats:
 
     def sizes(changes: Floats, start: float) -> Floats:
         slow = lfilter([1], [1, -127 / 128], changes, zi=[start])[0]
-        return np.cumsum(np.abs([changes, slow]) + 1e-9, axis=1)
+        weights = np.where(np.arange(len(slow)) < _YOUNG, _YOUNG_WEIGHT, 1)
+        return np.cumsum(weights * np.abs([changes, slow]) + 1e-9, axis=1)
 
     return np.asarray(
-        np.max(sizes(x_guide, first_x) / sizes(d_guide, _USUAL_SWING_MV * bool(first_x)), axis=0)
+        np.max(sizes(x_guide, first_x or _USUAL_SWING_MV) / sizes(d_guide, _USUAL_SWING_MV), axis=0)
     )
 
 
