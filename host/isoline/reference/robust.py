@@ -10,6 +10,7 @@ from scipy.signal import lfilter, periodogram
 
 from isoline.reference.chain import Floats
 from isoline.reference.descent import under_taps
+from isoline.reference.unanr import POWER_FLOOR
 from isoline.system.compiling import cached_njit
 
 ANY_SCALE = True
@@ -41,7 +42,7 @@ def _relative_size(x_guide: Floats, d_guide: Floats, first_x: float) -> Floats:
     def sizes(changes: Floats, start: float) -> Floats:
         slow = lfilter([1], [1, -127 / 128], changes, zi=[start])[0]
         weights = np.where(np.arange(len(slow)) < _YOUNG, _YOUNG_WEIGHT, 1)
-        return np.cumsum(weights * np.abs([changes, slow]) + 1e-9, axis=1)
+        return np.cumsum(weights * (np.abs([changes, slow]) + 0.001), axis=1)
 
     return np.asarray(
         np.max(sizes(x_guide, first_x or _USUAL_SWING_MV) / sizes(d_guide, _USUAL_SWING_MV), axis=0)
@@ -71,12 +72,14 @@ def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, sp
         estimate[n] = np.sum(average * x[n])
         age = min(age + 1, 16 * taps / step)
         error = target[n] - np.sum(weights * u[n])
-        power = (power + error**2) / 2
-        caution = 5 * taps * rho[n] ** 2 / (1 if age > _YOUNG else 16)
-        norm = np.sum(u[n] ** 2) + caution * power + 1e-18
+        caution = 5 * taps * rho[max(n - 1, 0)] ** 2 / (1 if age > _YOUNG + 1 else 16)
+        power = (power + caution * error**2) / 2
+        norm = np.sum(u[n] ** 2) + power + POWER_FLOOR
         weights += min(1.0, 16 * taps / age) * error * u[n] / norm
-        average += (weights - average) * (2 / age if age > _YOUNG else 1)
-        if age > _YOUNG and n % span == 0:
+        if age <= _YOUNG:
+            average[:] = weights
+        elif n % span == 0:
+            average += (weights - average) * min(1.0, 2 * span / age)
             trend += np.sign(weights - earlier) - trend / _TREND_MEMORY
             earlier[:] = weights
             if np.mean(trend**2) > 6 * _TREND_MEMORY / 2:  # six times that of a random walk
