@@ -45,7 +45,7 @@ def _beat_hops(logit: Array) -> Indices:
     found = [-_REFRACTORY_HOPS]
     for hop in 1 + np.flatnonzero((logit[1:] > _BEAT_OVER) & (np.diff(logit) > 0)):
         if hop - found[-1] >= _REFRACTORY_HOPS and not logit[hop:][: _WAIT_HOPS + 1].argmax():
-            found.append(hop)
+            found.append(int(hop))
     return np.array(found[1:], np.int64)
 
 

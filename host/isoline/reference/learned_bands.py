@@ -3,13 +3,15 @@
 Every function works along the last axis, so that training can pass a batch.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
 from isoline.system.compiling import cached_njit
 
-Array = NDArray[np.floating]
+Array = NDArray[Any]  # float64 in the reference, and float32 in training
 
 RATE = 360  # of the network's input, whatever the stream's
 HOP = 4  # samples for each run of the network

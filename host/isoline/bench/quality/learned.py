@@ -94,7 +94,7 @@ class Bench:
         def detect(values: measures.Floats, fs: float) -> measures.Indices:
             return measures.alone(values, fs, detector="learned").beats
 
-        jobs = [
+        jobs: list[Callable[[], Figures]] = [
             *self._trace_jobs(lambda values: measures.alone(values, smooth="learned").clean_mv),
             partial(measures.beats_in_noise, self._mixtures, detect),
             partial(measures.own_whole_records, self._datasets, self._lists["mitdb"]),

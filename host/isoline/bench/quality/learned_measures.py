@@ -94,7 +94,7 @@ def denoising(mixtures: Mixtures, smooth: Smoother) -> Figures:
 
 
 def beats_in_noise(mixtures: Mixtures, detect: Detector) -> Figures:
-    figures = {}
+    figures: Figures = {}
     for kind in ("ma", "em"):
         scores = [
             compare(beats, _inner(detect(heart + noise, FS)), FS)
@@ -178,7 +178,7 @@ def ventricular(folder: Path, names: Sequence[str], smooth: Smoother) -> Figures
 
 def waves(folder: Path, names: Sequence[str], smooth: Smoother) -> Figures:
     """On ludb's leads II and V2: each wave's height, and ST 60 ms after J, from the PQ level."""
-    found = defaultdict(list)
+    found: dict[str, list[float]] = defaultdict(list)
     for name in names:
         path = folder / name
         leads = records.without_wander(records.leads(path))
