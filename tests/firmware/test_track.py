@@ -215,3 +215,10 @@ def test_it_follows_its_reference_through_swing_and_wobble(heart, fs, sizes):
     noisy = (heart(fs) + added).round(3)
     difference = clean_whole(tracker(fs), noisy).clean_mv - track(noisy, fs, "auto")
     assert rms(difference[5 * fs :]) < 0.003
+
+
+@pytest.mark.parametrize("fs", [125, 149.9, 360])
+@pytest.mark.parametrize("hertz", [25, 33, 35])
+def test_a_tone_that_only_leaks_into_the_search_is_left_alone(fs, hertz):
+    tone = np.sin(2 * np.pi * hertz * np.arange(round(SECONDS * fs)) / fs)
+    assert rms((clean_whole(tracker(fs), tone).clean_mv - tone)[round(5 * fs) :]) < 0.1

@@ -150,12 +150,15 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
             stray = state[_STEP] - row[_SEEN_STEP]
             margin = leader[_REAL] - leader[_IMAGINARY] | leader[_REAL] + leader[_IMAGINARY]
             lost = (margin | state[_LEEWAY] - stray | state[_LEEWAY] + stray) >> 31
+            fresh = 0 if leader[_CREDIT] else lost
             if lost:
                 state[_PHASE] = row[_SEEN_PHASE]
                 state[_STEP] = row[_SEEN_STEP]
                 state[_DRIFT] = 0
-                leader[_REAL] = leader[_REAL_BEFORE] = row[_SEEN_LEVEL]
+                leader[_REAL] ^= leader[_REAL] >> 31
                 leader[_IMAGINARY] = 0
+                if fresh:
+                    leader[_REAL] = leader[_REAL_BEFORE] = row[_SEEN_LEVEL]
             else:
                 slip = leader[_IMAGINARY] // ((row[_LEADER] * leader[_REAL] >> 13) + 1) + 1 >> 1
                 width = _FULL_WIDTH * leader[_GAIN + 1] // state[_WIDE_GAIN]
@@ -164,7 +167,10 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
                 state[_DRIFT] += 5 * slip * width * width >> 9
                 turn = (3 * slip * width >> 1) + state[_DRIFT] >> 4
                 state[_STEP] += (turn * _RADIAN >> 4) // state[_FRAME]
-            state[_CENTIHERTZ] = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18
+            # The search may be seeing only the leak of a tone outside its band.
+            agrees = (row[_SEEN_LEVEL] - 2 * leader[_REAL]) >> 31
+            centihertz = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18
+            state[_CENTIHERTZ] = centihertz if agrees else 0
 
             # The leader's gains rise with its speed at once, and fall back slowly.
             pull = 3 * (leader[_REAL] >> 12) * (state[_DRIFT] >> 6) >> 2  # the drift, as a move
@@ -175,8 +181,8 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
                 speed = state[_SPEED + part] ^ state[_SPEED + part] >> 31
                 haste = speed // ((leader[_REAL] + (state[_USUAL] >> 2) >> 13) + 1)
                 extra = state[_EXTRA_GAIN] * (haste if haste < _FULL_HASTE else _FULL_HASTE) >> 8
-                rise = state[_LEAST_GAIN] + extra - leader[_GAIN + part]
-                leader[_GAIN + part] += rise >> 5 if rise < 0 else rise
+                rise = state[_LEAST_GAIN] + (extra if agrees else 0) - leader[_GAIN + part]
+                leader[_GAIN + part] += rise >> 5 if rise < 0 and agrees else rise
 
             # Which tones are awake in the next frame.
             state[_CLOCK] = (state[_CLOCK] + 1) & 31
@@ -186,7 +192,7 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
                 size = tone[_REAL] ^ tone[_REAL] >> 31 | tone[_IMAGINARY] ^ tone[_IMAGINARY] >> 31
                 if size >> 25 or not row[_ROSTER] >> tone[_ORDER] & 1:
                     tone[_CREDIT] = 0
-                elif lost or tone[_ORDER] == row[_LEADER]:
+                elif fresh or tone[_ORDER] == row[_LEADER]:
                     tone[_CREDIT] = 2 * _TRIAL_CREDIT
                 elif tone[_CREDIT]:
                     dx = tone[_REAL] - tone[_REAL_BEFORE]

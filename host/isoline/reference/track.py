@@ -106,17 +106,22 @@ def track(signal: Floats, fs: float, mains: str) -> Floats:
         lost = (
             abs(leader.imag) > leader.real or abs(loop.turn / per_hertz - seen.hertz) > _LEEWAY_HZ
         )
+        fresh = lost and not credit[lead]
         if lost:
             loop.phase, loop.turn, loop.drift = seen.radians, per_hertz * seen.hertz, 0.0
-            leader = before[lead] = seen.size
+            leader = abs(leader.real)
+            if fresh:
+                leader = before[lead] = seen.size
         elif leader:
             loop.correct(leader.imag / leader.real / seen.order)
         weights[lead] = size = leader.real
         move = complex(size - before[lead].real, leader.imag + 3 * size * loop.drift)
         loop.hasten(move, size + 8 * usual)
+        if size <= seen.size / 2:
+            loop.per_second[:] = _LEADER_PER_S[0]
 
         credit = _credit(credit, weights, weights - before, usual, frame + 1)
-        credit[lost | (seen.order == _ORDERS)] = 2 * _TRIAL_FRAMES
+        credit[fresh | (seen.order == _ORDERS)] = 2 * _TRIAL_FRAMES
         credit *= _followed(seen, fs)
         weights *= credit > 0
         per_second = np.where(seen.order == _ORDERS[:, None], loop.per_second, _FOLLOWER_PER_S)
