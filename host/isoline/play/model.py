@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isoline.analysis.metrics import rms
+from isoline.analysis.metrics import ratio_db, rms
 from isoline.engine.samples import Floats, Indices
 from isoline.engine.stream import clean_whole
 from isoline.reference import beats, learned
@@ -13,9 +13,12 @@ from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
 
 FIXED_TOLERANCE_UV = 2.0
+ADAPTIVE_TOLERANCE_DB = 1.0
 _SAME_BEAT_S = 0.012
 _LONE_BEATS = 0.05  # rounding can tip a doubtful beat either way
 _EDGE_S = 1
+_WHITE_S = 10
+_WHITE_TRIES = 5  # rounding in the first few updates can tip one try by a decibel
 
 
 def float_model(settings: Settings, signal: Floats, reference: Floats | None = None) -> Floats:
@@ -28,6 +31,22 @@ def float_model(settings: Settings, signal: Floats, reference: Floats | None = N
 
 def _model_beats(detector: str, signal: Floats, fs: float) -> Indices:
     return learned.detect(signal, fs)[0] if detector == "learned" else beats.beats(signal, fs)
+
+
+def _white_noise_apart_db(settings: Settings, record: Floats) -> float:
+    """The chain against its model, with white noise as the canceller's work.
+
+    On slow noise, a canceller for any scale guesses size and offset from a few samples. Its model
+    guesses differently, and the two then differ by decibels with no fault in either.
+    """
+    record = record[: round(_WHITE_S * settings.rate)]
+    truth = clean_whole(settings.replace(canceller="off"), record).clean_mv
+    apart = []
+    for white in np.random.default_rng(0).normal(0, record.std(), (_WHITE_TRIES, len(record))):
+        ours = clean_whole(settings, record + white, white).clean_mv
+        exact = float_model(settings, record + white, white)
+        apart.append(abs(ratio_db(ours - truth, exact - truth)))
+    return float(np.median(apart))
 
 
 def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:
@@ -43,6 +62,11 @@ def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:
     distance_uv = 1000 * rms(cleaned.clean_mv - float_model(fixed, record))
     if distance_uv > FIXED_TOLERANCE_UV:
         yield f"the fixed filters alone are {distance_uv:.1f} µV RMS from it"
+
+    if any(stage.any_scale for stage in settings.stages()):
+        apart_db = _white_noise_apart_db(settings, record)
+        if apart_db > ADAPTIVE_TOLERANCE_DB:
+            yield f"on white noise the chain is {apart_db:.1f} dB from it"
 
     fs, bare = settings.rate, fixed.replace(mains="off", baseline="off")
     ours, theirs = (

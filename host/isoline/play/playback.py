@@ -14,12 +14,9 @@ from isoline.engine.twin import Twin
 from isoline.errors import BoardError
 from isoline.link.board import Board
 from isoline.link.board_stream import BoardStream
-from isoline.play.model import FIXED_TOLERANCE_UV, float_model, stage_faults
+from isoline.play.model import ADAPTIVE_TOLERANCE_DB, FIXED_TOLERANCE_UV, float_model, stage_faults
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
-
-ADAPTIVE_TOLERANCE_DB = 1.0
-
 
 float_reference = float_model  # its name in release 0.1.0
 
@@ -61,6 +58,7 @@ class Playback:
     reference_snr_improvement_db: float | None
     lost: BoardError | None
     model_faults: tuple[str, ...] = ()  # where a stage, taken by itself, is not its float model
+    judged_apart: bool = False  # the canceller is held to its model among those, and not here
 
     @property
     def model_agrees(self) -> bool | None:
@@ -70,7 +68,9 @@ class Playback:
         if self.reference_rms_uv is None:
             return None
         return (
-            self.reference_rms_uv <= FIXED_TOLERANCE_UV or self._apart_db <= ADAPTIVE_TOLERANCE_DB
+            self.judged_apart
+            or self.reference_rms_uv <= FIXED_TOLERANCE_UV
+            or self._apart_db <= ADAPTIVE_TOLERANCE_DB
         )
 
     @property
@@ -187,4 +187,5 @@ def play(
         exact_improvement,
         witness.lost,
         tuple(stage_faults(settings, trial.record)),
+        any(stage.any_scale for stage in settings.stages()),
     )
