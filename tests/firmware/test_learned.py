@@ -39,7 +39,7 @@ def test_the_kernels_follow_the_float_reference(ecg, fs):
     values = (heart + noise.muscle(heart, fs, 10, seed=2)).round(3)
     fixed, exact = cleaned(values, fs), reference.learned(values, fs)
     beats, quality = reference.detect(values, fs)
-    inner = slice(5 * fs, 18 * fs)  # The reference knows of no flags, and a stream starts settling.
+    inner = slice(0, 18 * fs)
     assert rms((fixed.clean_mv - exact)[inner]) < 0.1 * rms((values - exact)[inner])
     found, expected = (each[each < inner.stop] for each in (fixed.beats, beats))
     assert len(found) == len(expected)

@@ -24,6 +24,7 @@ _GOOD_OVER_DB, _GOOD_UNTIL_DB = 12.0, 10.0
 _FADE_LOGITS, _FADE_HOPS = 0.25, 32
 _CUT_IN_A_QRS = 0.75
 _STEEPEST_MV = 2.0
+_SETTLING_S = 1.0
 
 
 class Verdict(NamedTuple):
@@ -91,9 +92,12 @@ def detect(signal: Array, fs: float) -> tuple[Indices, Indices]:
     return _r_peaks(without_jumps(signal, fs), fs, verdict.beats * fs / _HOP_RATE), quality
 
 
-def _no_steeper_than_a_heart(signal: Array, fs: float) -> Array:
+def _band_input(signal: Array, fs: float) -> Array:
+    """The signal, but no steeper than a heart, and held while the stream settles."""
     steepest, followed = _STEEPEST_MV * max(RATE / fs, 1), signal.copy()
-    for sample in range(1, len(signal)):
+    settled = min(int(_SETTLING_S * fs + 0.5), len(signal) - 1)
+    followed[:settled] = signal[settled]
+    for sample in range(settled + 1, len(signal)):
         last = followed[sample - 1]
         followed[sample] = min(max(signal[sample], last - steepest), last + steepest)
     return followed
@@ -104,5 +108,5 @@ def learned(signal: Array, fs: float, heard: Array | None = None) -> Array:
     said = _listen(signal if heard is None else heard, fs)
     cuts = said.cuts * _judge(said).trust * np.where(said.beat > 0, _CUT_IN_A_QRS, 1)
     places, hops = np.arange(len(signal)) * _HOP_RATE / fs, np.arange(cuts.shape[1])
-    split = bands(_no_steeper_than_a_heart(signal, fs), fs)
+    split = bands(_band_input(signal, fs), fs)
     return signal - sum(np.interp(places, hops, c) * b for c, b in zip(cuts, split, strict=True))
