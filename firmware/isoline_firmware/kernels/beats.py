@@ -45,7 +45,7 @@ _SURE = const(256)  # high enough, however noisy or rough the signal
 _FIRST_LEVEL = const(256)
 _FIRST_QUIET = const(10)
 _UNSEEN = const(1 << 20)  # the height of a beat before the stream
-_BLUNT = const(45)  # the pitch of a bell curve whose σ is 27 ms; a QRS has about 90
+_BLUNT = const(50)  # the pitch of a bell curve whose σ is 24 ms; a QRS has about 90
 _MEMORY = const(8)  # beats that the level averages over
 
 _REFRACTORY_MS = const(160)

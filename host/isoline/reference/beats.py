@@ -83,7 +83,7 @@ def _candidates(signal: Floats, fs: float) -> _Candidates:
     hum = usual_change(signal, fs)[ends + unseen] * fs / 256
     floor = troughs + np.minimum(np.maximum(8 * quiet, hum), 0.256)
     heights = envelope[peaks]
-    return _Candidates(at, at / fs, heights, troughs, travel[peaks] < 45 * heights, floor)
+    return _Candidates(at, at / fs, heights, troughs, travel[peaks] < 50 * heights, floor)
 
 
 def _level(heights: Floats, waits: Floats) -> float:
