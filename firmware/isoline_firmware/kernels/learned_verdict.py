@@ -3,6 +3,7 @@
 A beat is a peak in its logit that nothing tops for six hops. It leaves 1 in BEAT, for learned_peaks
 to place. The logit of bad signal and the SNR are averaged, and each crosses a pair of thresholds so
 that the verdict does not flicker. Four seconds with no beat are bad too, as is a flat start.
+So is half a second after a sure beat that came too soon to be marked, which would halve the rate.
 
 Trust, in 63rds, joins the gains as OFFSET's fifth field, and between hops REFERENCE is −1.
 It falls as the signal nears bad, and to nothing where it is bad or no beat has come for a while.
@@ -30,6 +31,8 @@ _BAD = const(2)
 
 WAIT_HOPS = const(6)
 _REFRACTORY_HOPS = const(14)
+_SOONEST_HOPS = const(10)  # any sooner, it is the same beat
+_CROWDED_HOPS = const(45)
 _UNSEEN_HOPS = const(240)
 _LOST_HOPS = const(360)
 
@@ -52,7 +55,8 @@ _TRUST = const(8)
 _WARY = const(9)  # hops until an unusable sample is as far behind the outputs as it was ahead
 _LAG = const(10)
 _MOVED = const(11)  # zero while the signal has never changed
-_SLOTS = const(12)
+_CROWDED = const(12)
+_SLOTS = const(13)
 
 
 @micropython.viper
@@ -84,6 +88,11 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     row[_BEAT] = 1
                     state[_SINCE] = WAIT_HOPS
                     state[_HIGHEST] = _BEAT_OVER
+            too_soon = state[_SINCE] >= _SOONEST_HOPS and state[_SINCE] < _REFRACTORY_HOPS
+            if too_soon and logit > 0 and logit > state[_LAST_LOGIT]:
+                state[_CROWDED] = _CROWDED_HOPS
+            elif state[_CROWDED]:
+                state[_CROWDED] -= 1
             state[_LAST_LOGIT] = logit
 
             doubt = row[_QUALITY]
@@ -91,7 +100,8 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             state[_DOUBT] += doubt - (state[_DOUBT] >> 5)
             state[_SNR] += row[_HEART_RATE] - (state[_SNR] >> 5)
             bad_over = _BAD_UNTIL if state[_VERDICT] == _BAD else _BAD_OVER
-            if state[_DOUBT] > bad_over or state[_SINCE] == _LOST_HOPS or not state[_MOVED]:
+            no_rhythm = state[_SINCE] == _LOST_HOPS or state[_CROWDED] > 0 or not state[_MOVED]
+            if state[_DOUBT] > bad_over or no_rhythm:
                 state[_VERDICT] = _BAD
             elif state[_SNR] > (_GOOD_UNTIL if state[_VERDICT] == _GOOD else _GOOD_OVER):
                 state[_VERDICT] = _GOOD
