@@ -8,7 +8,7 @@ from isoline_firmware.block import BAD, UNUSABLE
 from isoline_firmware.kernels.heart_rate import FASTEST_BPM
 from isoline_firmware.settings import Settings
 
-_MOSTLY = 0.8
+_MOSTLY = 0.6
 _LEAST_MV = 0.03  # RMS; anything fainter is a flat line
 _SLOWEST_HUM_BPM = 900  # railway mains is 16.7 Hz
 _LONGEST_PERIOD_S = 0.6
