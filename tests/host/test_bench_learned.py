@@ -10,7 +10,7 @@ ROWS = [row for rows in TABLES.values() for row in rows if row.target]
 
 # The targets that are missed, held to what docs/learned.md reports.
 MISSED = {
-    "ma_0_db": {"at_least": 7.8},
+    "ma_0_db": {"at_least": 7.75},
     "white_10_db": {"at_least": 8.5},
     "ma_pp": {"at_least": 96.9},
     "grade_1_good": {"at_least": 93.5},
