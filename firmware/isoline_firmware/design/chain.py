@@ -1,7 +1,7 @@
 """The stages in order, run over blocks in place.
 
-offset → comb → canceller → mains tracker ┬→ baseline → smoother
-                                          └→ detector → beats, quality
+offset → comb → canceller → mains tracker → jumps ┬→ baseline → smoother
+                                                  └→ detector → beats, quality
 """
 
 from ..settings import Settings
