@@ -100,7 +100,7 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             state[_DOUBT] += doubt - (state[_DOUBT] >> 5)
             state[_SNR] += row[_HEART_RATE] - (state[_SNR] >> 5)
             bad_over = _BAD_UNTIL if state[_VERDICT] == _BAD else _BAD_OVER
-            no_rhythm = state[_SINCE] == _LOST_HOPS or state[_CROWDED] > 0 or not state[_MOVED]
+            no_rhythm = state[_SINCE] == _LOST_HOPS or state[_CROWDED] > 0 or state[_MOVED] == 0
             if state[_DOUBT] > bad_over or no_rhythm:
                 state[_VERDICT] = _BAD
             elif state[_SNR] > (_GOOD_UNTIL if state[_VERDICT] == _GOOD else _GOOD_OVER):
