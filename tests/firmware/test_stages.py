@@ -83,14 +83,15 @@ def test_fixed_stage_is_within_2_microvolts_of_its_reference(stage, ecg, fs, off
 
 @each_stage(lambda stage: not stage.fixed and stage.option != "detector")
 def test_adaptive_stage_is_within_1_db_of_its_reference(stage, ecg):
-    truth = ecg[:10800]
-    added, reference = noise_for(stage, truth)
-    settings = settings_for(stage)
-    fixed = clean_whole(settings, truth + added, reference).clean_mv
-    exact = float_reference(settings, truth + added, reference)
-    assert snr_improvement_db(added, fixed, truth) == pytest.approx(
-        snr_improvement_db(added, exact, truth), abs=1
-    )
+    """A canceller's luck with its first samples can be worth a decibel, so it gets three starts."""
+    settings, losses = settings_for(stage), []
+    for truth in np.split(ecg[:32400], 3)[: 3 if stage.option == "canceller" else 1]:
+        added, reference = noise_for(stage, truth)
+        fixed = clean_whole(settings, truth + added, reference).clean_mv
+        exact = float_reference(settings, truth + added, reference)
+        losses.append(np.subtract(*(snr_improvement_db(added, y, truth) for y in (exact, fixed))))
+    assert max(losses) < 1
+    assert abs(np.median(losses)) < 1
 
 
 @each_stage()

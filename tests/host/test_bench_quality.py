@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
+from isoline import Cleaner, Settings
 from isoline.bench.quality import cleaners as quality_cleaners
 from isoline.bench.quality import measures as quality_measures
 from isoline.bench.quality.scenes import make_scenes
@@ -36,6 +37,15 @@ def assert_met(target, scenes):
 @pytest.mark.parametrize("target", TARGETS, ids=lambda target: target.key)
 def test_every_target_is_met(scenes, target):
     assert_met(target, scenes)
+
+
+@pytest.mark.parametrize("detector", ["learned", "envelope"])
+@pytest.mark.parametrize("fs", [125, 200, 1000])
+def test_white_noise_gets_no_rate_even_as_it_starts(detector, fs):
+    for seed in range(4):
+        cleaner = Cleaner(Settings(fs, detector=detector, baseline="off"))
+        blocks = np.random.default_rng(seed).normal(0, 0.5, (60, fs // 5))
+        assert not any(cleaner.push(block).heart_rate for block in blocks)
 
 
 @pytest.mark.parametrize("target", WITHOUT_REFERENCE, ids=lambda target: target.key)

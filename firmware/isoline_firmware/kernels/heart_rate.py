@@ -2,7 +2,8 @@
 
 Bad signal, lead-off and four seconds with no beat each empty the mean. A beat may hide in a gap or
 a long clipped stretch, so there the rate is withheld. No interval across any of these counts.
-A rate beyond any heart's is withheld too, and makes QUALITY bad.
+A rate beyond any heart's is withheld too, and makes QUALITY bad. A detector that is slow to
+see that there is no heart has a probation at the start, in which only good signal gets a rate.
 
 Scaling: 600 times the rate is under 2^20, and eight intervals last under 2^16 samples.
 """
@@ -20,6 +21,7 @@ _ROW_BYTES = const(44)
 _LEAD_OFF = const(2)
 _GAP = const(4)
 _UNUSABLE = const(7)
+_GOOD = const(0)
 _BAD = const(2)
 
 FASTEST_BPM = const(290)
@@ -38,7 +40,8 @@ _COUNT = const(7)
 _TOTAL = const(8)
 _HEAD = const(9)
 _TEN_MINUTES = const(10)
-_SLOTS = const(11)
+_PROBATION = const(11)
+_SLOTS = const(12)
 
 
 @micropython.viper
@@ -72,6 +75,10 @@ def heart_rate(state: ptr32, intervals: ptr32, row: ptr32, count: int):
             state[_SINCE] = age
 
         row[_HEART_RATE] = state[_RATE]
+        if state[_PROBATION]:
+            state[_PROBATION] -= 1
+            if row[_QUALITY] != _GOOD:
+                row[_HEART_RATE] = 0
         if state[_RATE] > 10 * FASTEST_BPM:
             row[_HEART_RATE] = 0
             row[_QUALITY] = _BAD
@@ -85,11 +92,12 @@ def heart_rate(state: ptr32, intervals: ptr32, row: ptr32, count: int):
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
-def rate_step(settings: Settings, quality_delay: int = 0) -> Step:
+def rate_step(settings: Settings, quality_delay: int = 0, probation_ms: int = 0) -> Step:
     """It follows the step that writes QUALITY, whose verdicts are `quality_delay` samples late."""
     step = Step("heart_rate", _SLOTS, _AVERAGED)
     step.state[_SINCE] = step.state[_TIMEOUT] = settings.samples(_TIMEOUT_MS)
     step.state[_QUALITY_DELAY] = quality_delay
+    step.state[_PROBATION] = settings.samples(probation_ms)
     step.state[_CLIPPED_R] = settings.samples(_CLIPPED_R_MS)
     step.state[_TEN_MINUTES] = divide(600 * settings.rate_mhz, 1000)
     return step

@@ -14,6 +14,8 @@ from .learned_features import HOP_RATE_MHZ, features_step
 from .learned_network import lag_hops, network_step
 from .learned_verdict import WAIT_HOPS, verdict_step
 
+_PROBATION_MS = 8000  # the network can take some seconds to call noise bad when it has no past
+
 
 def _samples(settings: Settings, hops: int) -> int:
     """From a moment to the row with the outputs for it, and then `hops` more."""
@@ -30,7 +32,7 @@ def plan_detector(settings: Settings) -> "list[Step]":
 
     peaks = peaks_step(settings, _samples(settings, WAIT_HOPS))
     peaks.quality_delay = _samples(settings, 0)
-    return [peaks, rate_step(settings, peaks.quality_delay)]
+    return [peaks, rate_step(settings, peaks.quality_delay, _PROBATION_MS)]
 
 
 def plan_smoother(settings: Settings, lag: int) -> "list[Step]":

@@ -33,10 +33,12 @@ WAIT_HOPS = const(6)
 _REFRACTORY_HOPS = const(14)
 _SOONEST_HOPS = const(10)  # any sooner, it is the same beat
 _CROWDED_HOPS = const(45)
+_START_HOPS = const(_REFRACTORY_HOPS + 45)
 _UNSEEN_HOPS = const(240)
 _LOST_HOPS = const(360)
 
 _BEAT_OVER = const(-384)
+_FIRST_BEAT_OVER = const(128)  # a stream may start between a QRS and its T wave
 _SURE = const(8 << 8)
 _BAD_OVER = const(1 << 12)
 _BAD_UNTIL = const(-7 << 11)
@@ -75,6 +77,8 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             logit = row[_SCRATCH_A]
             if state[_SINCE] < _LOST_HOPS:
                 state[_SINCE] += 1
+            if state[_SINCE] == _START_HOPS and state[_WAIT] == 0:
+                state[_HIGHEST] = _BEAT_OVER
             if (
                 logit > state[_HIGHEST]
                 and logit > state[_LAST_LOGIT]
@@ -128,7 +132,7 @@ def verdict_step(lag_hops: int) -> Step:
     step = Step("learned_verdict", _SLOTS)
     step.state[_EARLY] = step.state[_LAG] = lag_hops
     step.state[_SINCE] = _REFRACTORY_HOPS
-    step.state[_HIGHEST] = _BEAT_OVER
+    step.state[_HIGHEST] = _FIRST_BEAT_OVER
     step.state[_LAST_LOGIT] = _SURE
     step.state[_DOUBT] = _BAD_UNTIL
     step.state[_SNR] = _GOOD_OVER

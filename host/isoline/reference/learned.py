@@ -17,6 +17,7 @@ GOOD, BEATS, BAD = range(3)
 
 _HOP_RATE = RATE / HOP
 _BEAT_OVER = -1.5  # a logit
+_FIRST_BEAT_OVER, _START_HOPS = 0.5, 44
 _WAIT_HOPS, _REFRACTORY_HOPS, _UNSEEN_HOPS, _LOST_HOPS = 6, 14, 240, 360
 _MEAN_HOPS = 32
 _BAD_OVER, _BAD_UNTIL = 0.5, -1.75
@@ -45,6 +46,8 @@ def _listen(signal: Array, fs: float) -> Said:
 def _beat_hops(logit: Array) -> Indices:
     found = [-_REFRACTORY_HOPS]
     for hop in 1 + np.flatnonzero((logit[1:] > _BEAT_OVER) & (np.diff(logit) > 0)):
+        if len(found) == 1 and hop < _START_HOPS and logit[hop] <= _FIRST_BEAT_OVER:
+            continue
         if hop - found[-1] >= _REFRACTORY_HOPS and not logit[hop:][: _WAIT_HOPS + 1].argmax():
             found.append(int(hop))
     return np.array(found[1:], np.int64)
