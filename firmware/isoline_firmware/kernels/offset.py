@@ -68,10 +68,10 @@ def offset(state: ptr32, memory: ptr32, row: ptr32, count: int):
             value = state[_LAST]
             spike = 0
             if not flags & _GAP:
-                if sample > _FULL_SCALE:
+                if sample >= _FULL_SCALE:  # the wire cuts a larger sample to this
                     sample = _FULL_SCALE
                     flags |= _CLIPPED
-                elif sample < -_FULL_SCALE:
+                elif sample <= -_FULL_SCALE:
                     sample = -_FULL_SCALE
                     flags |= _CLIPPED
                 value = sample - state[_LATCHED]

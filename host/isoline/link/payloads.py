@@ -17,7 +17,7 @@ def pack_json(value: Any) -> bytes:
 
 def pack_samples(samples: Samples, channels: int) -> bytes:
     rows = np.zeros((len(samples), column.COLUMNS), np.int32)
-    # The board saturates and flags well inside full scale, so this clipping changes nothing.
+    # The chain takes full scale as it takes anything beyond, so this clipping changes nothing.
     rows[:, column.SIGNAL] = samples.primary.clip(-column.FULL_SCALE, column.FULL_SCALE)
     rows[:, column.REFERENCE] = samples.reference.clip(-column.FULL_SCALE, column.FULL_SCALE)
     rows[:, column.FLAGS] = samples.flags
