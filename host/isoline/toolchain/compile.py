@@ -1,15 +1,20 @@
 """Compiles firmware files to .mpy with mpy-cross."""
 
 import ast
+import hashlib
+import json
 import subprocess
 import tempfile
-from functools import cache
+from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
+from zipfile import ZipFile
 
 import mpy_cross
 
 import isoline_firmware
 from isoline.errors import IsolineError
+from isoline.system.resources import cache_folder, cached
 from isoline.toolchain.facts import constants_of
 from isoline.toolchain.slim import slimmed
 from isoline.toolchain.tune import tune
@@ -53,12 +58,28 @@ def viper_functions(module: ast.Module) -> list[ast.FunctionDef]:
     ]
 
 
+def _cache_file(name: str, suffix: str, *inputs: object) -> Path:
+    """Where a result of this toolchain is kept: proving its rewrites takes many seconds."""
+    tools = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    digest = hashlib.sha256(repr((tools, DEFAULT_TAPS, inputs)).encode()).hexdigest()
+    return cache_folder("builds") / f"{name}-{digest[:16]}{suffix}"
+
+
 @cache
 def built_modules(name: str, source: str) -> dict[str, str]:
     """A kernel's file, tuned, and a module for each unrolled copy, so that a board loads only one.
 
     A file lists the tap counts that get a copy as UNROLLED_TAPS; by default there is one.
     """
+    kept = cached(
+        _cache_file(name, ".json", source),
+        lambda path: path.write_text(json.dumps(_build(name, source)), "ascii"),
+    )
+    modules: dict[str, str] = json.loads(kept.read_bytes())
+    return modules
+
+
+def _build(name: str, source: str) -> dict[str, str]:
     module = ast.parse(source)
     constants = constants_of(module)
     header = "".join(f"{key} = const({value})\n" for key, value in constants.items())
@@ -90,15 +111,23 @@ def built_source(path: Path) -> str:
     return _modules(path)[path.stem]
 
 
+def _archive(architecture: str, files: list[Path], target: Path) -> None:
+    with ZipFile(target, "w") as archive:
+        for path in files:
+            folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
+            if path.suffix != ".py":
+                archive.writestr(f"{folder}/{path.name}", path.read_bytes())
+                continue
+            for name, source in _modules(path).items():
+                # A board keeps each name in RAM for good, and has the module's own already.
+                mpy = compile_source(slimmed(path, source), name, architecture)
+                archive.writestr(f"{folder}/{name}.mpy", mpy)
+
+
 def compile_firmware(architecture: str) -> dict[str, bytes]:
     """The firmware's modules as .mpy, and its data, by their paths under a board's lib/."""
-    compiled = {}
-    for path in sorted(FIRMWARE.rglob("*.py")):
-        folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
-        for name, source in _modules(path).items():
-            # A board keeps each name in RAM for good, and has the module's own already.
-            mpy = compile_source(slimmed(path, source), name, architecture)
-            compiled[f"{folder}/{name}.mpy"] = mpy
-    for path in FIRMWARE.rglob("*.bin"):
-        compiled[path.relative_to(FIRMWARE.parent).as_posix()] = path.read_bytes()
-    return compiled
+    files = sorted(FIRMWARE.rglob("*.py")) + sorted(FIRMWARE.rglob("*.bin"))
+    sources = [(path.relative_to(FIRMWARE).as_posix(), path.read_bytes()) for path in files]
+    kept = _cache_file(architecture, ".zip", version("mpy-cross"), sources)
+    with ZipFile(cached(kept, partial(_archive, architecture, files))) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
