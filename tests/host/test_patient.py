@@ -1,5 +1,7 @@
 """The emulated boards' patient, in each scene."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sleepecg import detect_heartbeats
@@ -48,7 +50,11 @@ def test_the_virtual_board_flags_the_lost_lead(monkeypatch):
     monkeypatch.setattr(virtual_hardware, "put", lambda _state, _words, *row: rows.append(row))
     sampler = virtual_hardware.PatientSampler(1, FS, lambda: 0, "lead-off")
     for second in range(1, 21):
-        monkeypatch.setattr(virtual_hardware.time, "monotonic", lambda now=second: now)
+        monkeypatch.setattr(
+            virtual_hardware.clock,
+            "time",
+            SimpleNamespace(monotonic_ns=lambda now=second: now * 10**9),
+        )
         sampler.collect()
     off = np.flatnonzero(np.array(rows)[:, 2] & LEAD_OFF) / FS
     assert (off[0], off[-1]) == pytest.approx((10, 16), abs=0.01)

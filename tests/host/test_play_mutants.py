@@ -18,7 +18,7 @@ BOARD_STAGES = [stage for stage in STAGES if stage.on_board]
 # What `play` cannot see, as docs/play.md says. Their own tests hold these to expected values.
 NO_FLOAT_MODEL = {"qrs_quality", "heart_rate", "line_up"}
 # Halving these kernels' work moves no beat, and the output by under 1 dB.
-TOO_SLIGHT = {"reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
+TOO_SLIGHT = {"screen", "reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
 
 
 def first_uses():

@@ -54,7 +54,7 @@ class Cleaned:
 
     def __post_init__(self) -> None:
         if len(self.quality) != len(self):  # as programs written before there was one leave it
-            bad = ((self.flags & UNUSABLE) != 0) | np.isnan(self.clean_mv)
+            bad = ((np.asarray(self.flags, np.uint8) & UNUSABLE) != 0) | np.isnan(self.clean_mv)
             object.__setattr__(self, "quality", np.where(bad, BAD, GOOD).astype(np.uint8))
 
     @classmethod
