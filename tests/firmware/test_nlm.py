@@ -118,5 +118,6 @@ def test_the_fastest_rhythm_behind_the_longest_delay_stays_within_its_arrays():
 
 @pytest.mark.parametrize("baseline", ["off", "faithful"])
 def test_state_is_under_11_kb_at_360_hz(baseline):
-    steps = plan(chain(baseline=baseline))
+    lag = Twin(chain(baseline=baseline).replace(smooth="off")).delay
+    steps = plan(chain(baseline=baseline), lag)
     assert sum(4 * (len(step.state) + len(step.memory)) for step in steps) < 11_000
