@@ -66,7 +66,7 @@ def test_the_template_is_the_butterworth_filters(rate):
 def test_the_derivative_and_comb_match_scipy(ecg, rate):
     block, rows = new_rows(MINUTE)
     rows[:, column.SIGNAL] = 1000 * (ecg[:MINUTE] + 300 + noise.hum(MINUTE, rate, 60.0))
-    run(ulann.plan(alone(rate))[:2], block)
+    run(ulann.plan(alone(rate), 0)[:2], block)
     expected = reference.condition(rows[:, column.SIGNAL].astype(float), rate)
     assert np.abs(rows[:, column.SCRATCH_A] - expected).max() < 5
 
@@ -80,7 +80,8 @@ def test_segments_cover_520_ms_of_each_beat_whatever_the_baselines_delay(ecg, ba
     chain.process(block, MINUTE)
     found = np.flatnonzero(rows[:, column.BEAT])
     ages = rows[found, column.BEAT] - 1
-    late = chain.delay - chain.steps[-1].delay + ulann.learning_lag(settings)
+    late = chain.delay - max(step.delay for step in chain.steps if step.kernel == "ulann")
+    late += ulann.learning_lag(settings)
     learning = rows[late:, column.SCRATCH_B] == 1
     beats, prompt = found - ages, ages <= 0.45 * FS
     assert prompt.sum() > 90
@@ -152,7 +153,7 @@ def test_nothing_is_learnt_near_unusable_rows(noisy, flag):
 @pytest.mark.parametrize("rate", [125, 1000])
 def test_nothing_overflows_while_learning_from_full_scale(rate):
     generator = np.random.default_rng(5)
-    steps = ulann.plan(alone(rate))
+    steps = ulann.plan(alone(rate), 0)
     block, rows = new_rows(4000)
     for hold in (1, 2, 7, 40, 500):
         signs = np.repeat(generator.choice([-1, 1], len(rows)), hold)[: len(rows)]
