@@ -44,7 +44,8 @@ def plan_chain(settings: Settings) -> "list[Step]":
     lag = 0
     stages = settings.stages() + list(ALWAYS)
     stages += list({stage.needs for stage in stages if stage.needs})
-    for stage in sorted(stages, key=lambda stage: stage.place):
+    # MicroPython's sort is not stable, so stages that share a place need their order in the key.
+    for stage in sorted(stages, key=lambda stage: (stage.place, stages.index(stage))):
         planned = plan_stage(stage, settings, lag)
         steps += planned
         if stage.place > DETECTOR:
