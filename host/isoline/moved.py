@@ -53,6 +53,7 @@ MOVED = {
     "isoline.example": "isoline.signals.example",
     "isoline.fidelity": "isoline.analysis.fidelity",
     "isoline.formats.physionet": "isoline.signals.physionet",
+    "isoline.formats.text.decoding": "isoline.formats.text.lines",
     "isoline.jit": "isoline.engine.jit",
     "isoline.lsl": "isoline.recording.lsl",
     "isoline.metrics": "isoline.analysis.metrics",

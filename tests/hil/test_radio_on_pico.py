@@ -5,8 +5,8 @@ from pathlib import Path
 import serial
 from bumble.profiles.heart_rate_service import HeartRateService
 
+from isoline.link.board import Board
 from isoline_firmware.design.stages import choices
-from support.lockstep import PATIENCE_S, patient_board
 from support.pico import mpremote, pico
 
 # A Pico W's wireless stacks keep this much more of the RAM; an estimate, on the high side.
@@ -18,11 +18,13 @@ def test_a_pico_logs_and_serves_a_watch_with_room_for_a_radio(tmp_path, monkeypa
     best, sent = choices("detector")[1], {"1": [], "3": []}
     with pico() as port:
         mpremote(port, "cp", Path(__file__).parent / "on_pico" / "bluetooth.py", ":lib/")
-        with patient_board(port) as board:
+        with Board(port, 300) as board:
             board.save_standalone(360, ble=True, log=True, detector=best)
-        with serial.serial_for_url(port, timeout=PATIENCE_S) as line:
+        with serial.serial_for_url(port, timeout=300) as line:
             while len(sent["1"]) < 8:
-                printed = line.readline().decode(errors="replace")
+                printed = (
+                    line.readline().rpartition(b"\xc0")[2].decode()
+                )  # after any repeated reply
                 assert printed.startswith("air"), printed
                 _, handle, data, used, free = printed.split()
                 sent[handle].append(bytes.fromhex(data))
