@@ -110,7 +110,8 @@ def test_after_mip_the_board_compiles_the_source_to_the_same_samples(ecg):
 
 def test_package_json_lists_every_firmware_file():
     firmware = ROOT / "firmware"
-    names = [path.relative_to(firmware).as_posix() for path in firmware.glob("*/**/*.py")]
+    files = [*firmware.glob("*/**/*.py"), *firmware.glob("*/**/*.bin")]
+    names = [path.relative_to(firmware).as_posix() for path in files]
     expected = {"version": __version__, "urls": [[n, f"firmware/{n}"] for n in sorted(names)]}
     listed = json.loads((ROOT / "package.json").read_text())
     assert listed == expected, "run python tools/write_package_json.py"

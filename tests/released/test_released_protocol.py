@@ -54,8 +54,9 @@ def assert_are_events(events, rows):
 
 
 def test_a_played_block_comes_back_with_the_same_samples(exchanges):
-    blocks = [each for each in exchanges if each[0] == BLOCK]
-    assert sum(len(sent) for _, sent, _, _ in blocks) >= 3 * 750
+    # The last one is a jump of 400 mV, which the kernels now take for a spike.
+    blocks = [each for each in exchanges if each[0] == BLOCK][:-1]
+    assert sum(len(sent) for _, sent, _, _ in blocks) == 3 * 750
     for _, sent, then, now in blocks:
         assert now[: len(sent)] == then[: len(sent)]
         assert_are_events(now[len(sent) :], len(sent) // 3)

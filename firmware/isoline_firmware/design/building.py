@@ -2,7 +2,7 @@
 
 import gc
 
-from ..errors import TOO_SLOW, RefusalError
+from ..errors import NO_ROOM, TOO_SLOW, RefusalError
 from ..loading import Filters, forget_since, loaded
 from ..settings import Settings
 from ..viper import const
@@ -42,7 +42,7 @@ def first_that_fits(device: "Device", arguments: "dict[str, Any]", make: "Any") 
             if last or device.heap_free() >= _SPARE_BYTES:
                 break
         except (MemoryError, RefusalError) as error:
-            if last or getattr(error, "code", TOO_SLOW) != TOO_SLOW:
+            if last or getattr(error, "code", NO_ROOM) not in (NO_ROOM, TOO_SLOW):
                 raise
         filters = None
         forget_since(kept)

@@ -5,6 +5,8 @@
 
 import sys
 
+from ..errors import NO_ROOM, refusal
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -20,6 +22,10 @@ _FIRST_SOUND = {_XTENSAWIN: _LONG_JUMPS, _RV32IMC: (1, 28)}
 _FIRST_SUPPORTED = (1, 23)
 
 _ROW_LOOP = "    for _ in range(count):"
+_TOO_LONG = (
+    "the kernel %s is too long for this MicroPython to compile: "
+    "install 1.26 or later, or use `isoline flash --library`"
+)
 
 
 def check_compiler(architecture: int, release: "tuple[int, ...]") -> None:
@@ -64,12 +70,19 @@ def for_one_row(source: str, name: str) -> str:
             if ("break" in words or "continue" in words) and loops and loops[-1][1] in found:
                 sound = False
     if not sound or len(found) != 1 or counts != 2:
-        raise ImportError(
-            "the kernel %s is too long for this MicroPython to compile: "
-            "install 1.26 or later, or use `isoline flash --library`" % name
-        )
+        raise ImportError(_TOO_LONG % name)
     lines[found[0]] = "    if True:"
     return "\n".join(lines)
+
+
+def _open_kernel(name: str) -> "Any":
+    return open("%s/kernels/%s.py" % (__file__.rsplit("/", 2)[0], name))
+
+
+def _siblings(name: str) -> "list[str]":
+    """The other kernels' files that this one imports as it loads."""
+    with _open_kernel(name) as file:
+        return [line.split()[1][1:] for line in file if line[:6] == "from ." and line[6].isalpha()]
 
 
 def _row_by_row(name: str) -> "Any":
@@ -81,7 +94,7 @@ def _row_by_row(name: str) -> "Any":
 
     from ..block import ROW_BYTES
 
-    with open("%s/kernels/%s.py" % (__file__.rsplit("/", 2)[0], name)) as file:
+    with _open_kernel(name) as file:
         source = for_one_row(file.read(), name)
     names: dict[str, Any] = {"__name__": "isoline_firmware.kernels." + name}
     exec(source, names)
@@ -106,12 +119,23 @@ def suit_compiler() -> None:
     if architecture == _ARMV6M and release < _LONG_JUMPS:
         from . import chain
 
-        imported = chain.kernel_module
+        imported, plan = chain.kernel_module, chain.plan_stage
 
         def kernel_module(name: str) -> "Any":
             try:
                 return imported(name)
-            except NotImplementedError:  # "native method too big"
+            except NotImplementedError:  # "native method too big", of this file or one it imports
+                for sibling in _siblings(name):
+                    kernel_module(sibling)
+            try:
+                return imported(name)
+            except NotImplementedError:
                 return _row_by_row(name)
 
-        chain.kernel_module = kernel_module
+        def plan_stage(stage: "Any", settings: "Any", lag: int = 0) -> "Any":
+            try:
+                return plan(stage, settings, lag)
+            except NotImplementedError:
+                raise refusal(NO_ROOM, _TOO_LONG % stage.choice)
+
+        chain.kernel_module, chain.plan_stage = kernel_module, plan_stage
