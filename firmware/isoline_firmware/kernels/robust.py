@@ -46,7 +46,7 @@ _POWER_FLOOR = const(32)
 _FULL_STEP = const(1 << 13)
 _STEP_TIMES_AGE = const(16 * _FULL_STEP)  # per tap
 _YOUNG = const(32)
-_AGREEMENT = const(176 << 8)  # 5.5 times the mean square of a trend of random signs
+_AGREEMENT = const(184 << 8)  # 5.75 times the mean square of a trend of random signs
 
 _ENERGY = const(0)  # x′·x′
 _ERROR_POWER = const(1)  # 5M·ρ²·P

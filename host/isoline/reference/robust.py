@@ -82,7 +82,7 @@ def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, sp
             average += (weights - average) * min(1.0, 2 * span / age)
             trend += np.sign(weights - earlier) - trend / _TREND_MEMORY
             earlier[:] = weights
-            if np.mean(trend**2) > 5.5 * _TREND_MEMORY / 2:  # 5.5 times that of a random walk
+            if np.mean(trend**2) > 5.75 * _TREND_MEMORY / 2:  # 5.75 times that of a random walk
                 age = age / 2 + _YOUNG
     return estimate
 
