@@ -11,6 +11,7 @@ from isoline.play.playback import NoisyRecord, play
 from isoline_firmware import block
 from isoline_firmware.design.chain import plan_chain
 from isoline_firmware.design.stages import STAGES
+from support.checked import checked_kernel
 from support.stages import noise_for, settings_for
 
 FS = 360
@@ -67,6 +68,14 @@ def test_the_true_kernels_pass(stage, ecg):
 
 @pytest.mark.parametrize(("name", "stage"), first_uses().items(), ids=first_uses())
 def test_a_mutated_kernel_does_not(name, stage, ecg, monkeypatch):
-    true = jit._compiled
-    monkeypatch.setattr(jit, "_compiled", lambda n: mutant(true(n)) if n == name else true(n))
-    assert not any(check.passed for check in verdict(stage, ecg).checks)
+    def bind(kernel):
+        # A mutant can send a later kernel outside its arrays, which only a checked one survives.
+        checked = checked_kernel(SimpleNamespace(kernel=kernel))
+        return mutant(checked) if kernel == name else checked
+
+    monkeypatch.setattr(jit, "_compiled", bind)
+    try:
+        passed = any(check.passed for check in verdict(stage, ecg).checks)
+    except OverflowError:
+        passed = False
+    assert not passed
