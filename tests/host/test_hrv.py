@@ -88,6 +88,43 @@ def test_just_the_intervals_that_touch_a_fault_are_invalid(fault):
     assert set(wrong) <= set(invalid) <= {58, 59, 60, 61}
 
 
+@pytest.mark.parametrize(("length", "is_sinus"), [(1.4, True), (1.7, False), (2, False)])
+def test_a_lone_pause_is_sinus_only_if_it_is_short(length, is_sinus):
+    rr_s = np.diff(swaying(120, 10, 10))
+    rr_s[60] *= length
+    valid = isoline.intervals(heart(np.cumsum([1, *rr_s]))).valid
+    assert (valid[60], np.delete(valid, 60).all()) == (is_sinus, True)
+
+
+def test_ectopic_beats_are_left_out_even_when_they_touch_most_intervals():
+    sway = np.random.default_rng(0).normal(0, 0.01, 450)
+    rr_s, widths = np.tile([0.8, 0.8, 0.8, 0.65, 0.95, 0.8, 0.65, 0.95, 0.65, 0.95], 45), 0.012
+    widths = np.where(rr_s == 0.65, 0.019, widths)
+    found = isoline.intervals(heart(1 + np.cumsum(rr_s + sway), widths_s=widths))
+    assert_array_equal(found.valid, rr_s[1:] == 0.8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fibrillation_has_a_rate_but_no_hrv(seed):
+    rr_s = np.random.default_rng(seed).gamma(36, 0.7 / 36, 400)
+    found = isoline.intervals(heart(1 + np.cumsum(rr_s)))
+    assert found.heart_rate_bpm == pytest.approx(60 / 0.7, rel=0.03)
+    assert isoline.hrv(found).rmssd_ms is None
+    assert "irregular" in isoline.hrv(found).reason
+
+
+@pytest.mark.parametrize(("lf_ms", "hf_ms"), [(200, 0), (0, 100), (100, 80)])
+def test_deep_breathing_is_not_taken_for_fibrillation(lf_ms, hf_ms):
+    times = swaying(400, lf_ms, hf_ms) + np.random.default_rng(0).normal(0, 0.01, 401)
+    steps_ms = 1000 * np.diff(times, 2)
+    assert isoline.hrv(heart(times)).rmssd_ms == pytest.approx(steps_ms.std(), rel=0.05)
+
+
+@pytest.mark.parametrize("record", ["203", "210", "221"])
+def test_recorded_fibrillation_has_no_hrv(datasets, record):
+    assert isoline.hrv(datasets.ecg(record)[: 300 * 360], 360).rmssd_ms is None
+
+
 def test_bigeminy_has_its_true_rate_and_bad_signal_has_none():
     cleaned = heart(1 + np.cumsum(np.tile([0.5, 1.1], 40)))
     assert isoline.intervals(cleaned).heart_rate_bpm == pytest.approx(75, abs=0.1)
@@ -96,6 +133,13 @@ def test_bigeminy_has_its_true_rate_and_bad_signal_has_none():
     found = isoline.hrv(cleaned)
     assert (found.heart_rate_bpm, found.rmssd_ms) == (None, None)
     assert "needs 30 s" in found.reason
+
+
+def test_a_record_with_hrv_has_a_rate_however_short_its_runs():
+    cleaned, tally = heart(swaying(200)), Tally(FS)
+    cleaned.quality[cleaned.beats[::5] + 90] = isoline.Quality.BAD
+    tally.add(cleaned)
+    assert tally.findings()["heart_rate_bpm"] == pytest.approx(75, abs=0.5)
 
 
 def test_between_keeps_whole_intervals():

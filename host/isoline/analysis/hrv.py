@@ -78,6 +78,8 @@ def variability(intervals: Intervals) -> Hrv:
     elif len(steps_ms) < _LEAST_PAIRS or (percent < 50 and valid_s < _AMPLE_S):
         reason = f"the valid intervals, {percent:.0f}% of the time, are too scattered for HRV"
     if reason:
+        if intervals.rr_ms[intervals.unbroken].sum() / 1000 > max(_LEAST_S, 2 * valid_s):
+            reason += "; most beats are irregular, ectopic or noisy"
         return Hrv(valid_percent=percent, reason=reason)
     found = Hrv(
         heart_rate_bpm=round(60_000 / float(normal_ms.mean()), 1),

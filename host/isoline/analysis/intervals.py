@@ -13,7 +13,8 @@ Mask = NDArray[np.bool_]
 
 _POSSIBLE_MS = (150, 4000)
 _ALIKE = (0.7, 0.95)  # the least and the most correlation that is asked of a normal beat
-_UNLIKE = 5  # times as far from the typical beat as the median beat is
+_UNLIKE = 5  # times as far from the typical beat as the median steady beat is
+_STEADY = 0.1  # of an interval: how near both of its neighbours are, in a steady rhythm
 
 _RATE_OVER = 6  # intervals: a whole number of bigeminy's and trigeminy's patterns
 _LEAST_RATE_SHARE = 0.1
@@ -26,9 +27,13 @@ _SLOPE, _INTERCEPT = 0.13, 0.17
 _FAR = 3
 # Their thresholds shrink to nothing in a steady rhythm. These hold them to a share of the interval.
 _LEAST_JUMP, _LEAST_DEPARTURE = 0.2, 0.1
-_EARLY = 0.75  # of the interval before and of the median: ectopic, however wide the thresholds
-_MISSED = 1.75  # of the median: a pause shorter than this hides no beat
-_SLOWER = 1.125  # the interval after a pause over the one before, when the sinus node has slowed
+_EARLY, _MISSED = 0.75, 1.75  # of the median: wrong, however wide the thresholds
+_PAUSE = 1.5  # of the interval before: nearer to one of them than to two
+_SLOWER = 1.125  # the interval after a longer pause over the one before, if the node has slowed
+_FREQUENT = 0.1  # this share of wrong intervals widens the thresholds, and so hides others
+
+_LONGEST_BREATH = 12  # beats
+_ERRATIC = 0.1  # of an interval
 
 
 @dataclass(frozen=True)
@@ -80,12 +85,16 @@ def _in_thresholds(values: Floats, least: Floats) -> Floats:
     return values / np.maximum(_DEVIATIONS * (upper - lower) / 2, least)
 
 
-def out_of_rhythm(rr_ms: Floats) -> Mask:
-    """The intervals that touch a missed, extra or ectopic beat (Lipponen and Tarvainen, 2019)."""
+def out_of_rhythm(rr_ms: Floats, follows_normal: Mask) -> Mask:
+    """The intervals that touch a missed, extra or ectopic beat (Lipponen and Tarvainen, 2019).
+
+    A pause that `follows_normal` beats, and is short or begins a slower rhythm, is sinus.
+    """
     if len(rr_ms) < 3:
         return np.zeros(len(rr_ms), bool)
     (median,) = _running(rr_ms, _MEDIAN_OVER, [50])
-    jump = _in_thresholds(np.diff(rr_ms, prepend=rr_ms[0]), _LEAST_JUMP * median)
+    previous = np.append(rr_ms[0], rr_ms[:-1])
+    jump = _in_thresholds(rr_ms - previous, _LEAST_JUMP * median)
     departure = (rr_ms - median) * np.where(rr_ms < median, 2, 1)
     departure = _in_thresholds(departure, _LEAST_DEPARTURE * median)
 
@@ -96,11 +105,35 @@ def out_of_rhythm(rr_ms: Floats) -> Mask:
     returns = (size > 1) & (np.minimum(after, later) < -1)
     wrong = ectopic | returns | (np.abs(departure) > _FAR)
     wrong[:-1] |= ectopic[1:]  # the jump is between the two intervals of the ectopic beat
-    is_pause = (rr_ms > median) & (rr_ms < _MISSED * median)
-    wrong[1:-1] &= ~(is_pause[1:-1] & (rr_ms[2:] > _SLOWER * rr_ms[:-2]))
-    wrong[1:] |= rr_ms[1:] < _EARLY * np.minimum(rr_ms[:-1], median[1:])
+    stays_slower = np.append(rr_ms[1:], 0) > _SLOWER * previous
+    wrong &= ~(follows_normal & (rr_ms >= median) & (stays_slower | (rr_ms < _PAUSE * previous)))
+    wrong |= rr_ms >= _MISSED * median
+    wrong |= rr_ms < _EARLY * np.minimum(previous, median)
     wrong[1:] |= (wrong & (rr_ms < median))[:-1]  # an early beat starts the next interval too
     return wrong
+
+
+def erratic(rr_ms: Floats) -> Mask:
+    """Where the rhythm never repeats, as in atrial fibrillation, or jumps at nearly every beat.
+
+    However much breathing sways a sinus rhythm, it comes back some beats later.
+    """
+    size = min(_SPREAD_OVER, len(rr_ms) - _LONGEST_BREATH - 1)
+    if size < _LONGEST_BREATH:
+        return np.zeros(len(rr_ms), bool)
+    rows = sliding_window_view(rr_ms, _LONGEST_BREATH + 1)
+    sums = np.cumsum(np.abs(rows[:, :-1] / rows[:, -1:] - 1), axis=0)
+    means = (sums[size:] - sums[:-size]) / size  # of the change since each earlier beat
+    windows = (means.min(axis=1) > _ERRATIC) | (means[:, -1] > _LEAST_JUMP)
+    return np.convolve(windows, np.ones(size + _LONGEST_BREATH + 1)) > 0
+
+
+def _of_normal_shape(rr_ms: Floats, likeness: Floats, unbroken: Mask) -> Mask:
+    """Steady beats set the standard, since ectopic ones may touch most of the intervals."""
+    steps = np.abs(np.diff(rr_ms, prepend=0, append=0))
+    steady = unbroken & (np.maximum(steps[:-1], steps[1:]) < _STEADY * rr_ms)
+    usual = np.median(likeness[steady]) if steady.any() else 1
+    return likeness >= np.clip(1 - _UNLIKE * (1 - usual), *_ALIKE)
 
 
 def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
@@ -110,8 +143,11 @@ def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
     starts, stops = np.reshape(bad, (-1, 2)).T
     unbroken = np.searchsorted(starts, second, "right") == np.searchsorted(stops, first, "right")
     unbroken &= (rr_ms >= _POSSIBLE_MS[0]) & (rr_ms <= _POSSIBLE_MS[1])
-    usual = np.median(likeness[unbroken]) if unbroken.any() else 1
-    alike = unbroken & (likeness >= np.clip(1 - _UNLIKE * (1 - usual), *_ALIKE))
-    valid = alike.copy()
-    valid[alike] = ~out_of_rhythm(rr_ms[alike])  # noise would widen the rhythm's thresholds
+    valid = unbroken & _of_normal_shape(rr_ms, likeness, unbroken)
+    while valid.any():
+        wrong = out_of_rhythm(rr_ms[valid], np.append(False, valid)[:-1][valid])
+        valid[valid] = ~wrong
+        if wrong.mean() < _FREQUENT:
+            break
+    valid[valid] = ~erratic(rr_ms[valid])
     return Intervals(second / fs, rr_ms, valid, unbroken)

@@ -60,7 +60,8 @@ class Tally:
 
     @property
     def heart_rate_bpm(self) -> float | None:
-        return self.intervals().heart_rate_bpm
+        """Frequent gaps leave no run of beats, but may leave enough valid intervals."""
+        return self.intervals().heart_rate_bpm or variability(self.intervals()).heart_rate_bpm
 
     def intervals(self) -> Intervals:
         if self._intervals is None:
