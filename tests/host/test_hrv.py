@@ -139,7 +139,8 @@ def test_a_record_with_hrv_has_a_rate_however_short_its_runs():
     cleaned, tally = heart(swaying(200)), Tally(FS)
     cleaned.quality[cleaned.beats[::5] + 90] = isoline.Quality.BAD
     tally.add(cleaned)
-    assert tally.findings()["heart_rate_bpm"] == pytest.approx(75, abs=0.5)
+    kept_s = np.delete(np.diff(swaying(200)), np.s_[::5])
+    assert tally.findings()["heart_rate_bpm"] == pytest.approx(60 / kept_s.mean(), abs=0.1)
 
 
 def test_between_keeps_whole_intervals():
