@@ -22,6 +22,8 @@ from isoline.formats.scaling import given_scale
 from isoline.formats.source import WARNING
 from isoline_firmware.block import CLIPPED
 
+_OFTEN = 0.05  # of the samples
+
 
 @dataclass(frozen=True)
 class Ecg:
@@ -94,10 +96,13 @@ def clean(
     cleaned = clean_array(signal, fs, reference, options)
     for warning in cleaned.warnings:
         warnings.warn(warning, stacklevel=2)
-    if np.asarray(signal).dtype.kind in "iu" and (cleaned.flags & CLIPPED).any():
+    clipped = np.count_nonzero(cleaned.flags & CLIPPED)
+    if np.asarray(signal).dtype.kind in "iu" and clipped:
         warnings.warn(
             "the signal is whole numbers, taken as mV; for counts, pass gain=", stacklevel=2
         )
+    elif clipped > _OFTEN * len(cleaned):
+        warnings.warn(f"{clipped:,} samples are clipped; is the signal in mV?", stacklevel=2)
     return cleaned
 
 
@@ -115,10 +120,14 @@ def intervals(cleaned: Cleaned, fs: float | None = None) -> Intervals:
     return tally.intervals()
 
 
-def hrv(source: Cleaned | Intervals | ArrayLike, fs: float | None = None) -> Hrv:
-    """The heart rate variability of some intervals, a Cleaned, or a raw signal in millivolts."""
-    if not isinstance(source, Cleaned | Intervals):
+def hrv(source: Cleaned | Intervals | Ecg | ArrayLike, fs: float | None = None) -> Hrv:
+    """The heart rate variability of what `intervals`, `clean` or `read` gave, or of a signal."""
+    if isinstance(source, Ecg):
+        source = clean(source.signal, source.fs, source.reference)
+    elif not isinstance(source, Cleaned | Intervals):
         if fs is None:
-            raise InputError("a signal does not give its sampling rate: pass fs")
+            raise InputError(
+                "an array is taken as an ECG in millivolts, not as intervals or beats: pass its fs"
+            )
         source = clean(source, fs)
     return variability(source if isinstance(source, Intervals) else intervals(source, fs))

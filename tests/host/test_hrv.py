@@ -143,6 +143,22 @@ def test_a_record_with_hrv_has_a_rate_however_short_its_runs():
     assert tally.findings()["heart_rate_bpm"] == pytest.approx(60 / kept_s.mean(), abs=0.1)
 
 
+def test_time_with_no_beats_at_either_end_is_not_valid():
+    found = isoline.intervals(heart(np.arange(100.0, 200)))
+    assert isoline.hrv(found).valid_percent == pytest.approx(50, abs=1)
+    assert isoline.hrv(found).rmssd_ms == 0
+    shares = [isoline.hrv(found.between(start, 9999)).valid_percent for start in (75, 120.5)]
+    assert shares == pytest.approx([80, 100], abs=1.5)
+
+
+def test_hrv_takes_what_read_gives_and_warns_of_microvolts():
+    signal = heart(swaying(60)).raw_mv
+    found = isoline.hrv(isoline.Ecg(signal, FS, None, "II", []))
+    assert found.heart_rate_bpm == pytest.approx(75, abs=0.3)
+    with pytest.warns(UserWarning, match="in mV"):
+        assert isoline.hrv(1000 * signal - 500, FS).rmssd_ms is None
+
+
 def test_between_keeps_whole_intervals():
     found = isoline.intervals(heart(np.arange(1.0, 20)))
     assert_array_equal(found.between(4.5, 9.5).time_s.round(), [6, 7, 8, 9])

@@ -71,11 +71,11 @@ def variability(intervals: Intervals) -> Hrv:
     normal_ms = intervals.rr_ms[valid]
     steps_ms = np.diff(intervals.rr_ms)[valid[1:] & valid[:-1]]
     valid_s = normal_ms.sum() / 1000
-    percent = round(float(100 * normal_ms.sum() / intervals.rr_ms.sum()), 1) if valid_s else 0.0
+    percent, is_scattered = intervals.valid_percent, 2 * normal_ms.sum() < intervals.rr_ms.sum()
     reason = None
     if valid_s < _LEAST_S:
         reason = f"{int(valid_s)} s of intervals are valid, and HRV needs {_LEAST_S} s"
-    elif len(steps_ms) < _LEAST_PAIRS or (percent < 50 and valid_s < _AMPLE_S):
+    elif len(steps_ms) < _LEAST_PAIRS or (is_scattered and valid_s < _AMPLE_S):
         reason = f"the valid intervals, {percent:.0f}% of the time, are too scattered for HRV"
     if reason:
         if intervals.rr_ms[intervals.unbroken].sum() / 1000 > max(_LEAST_S, 2 * valid_s):

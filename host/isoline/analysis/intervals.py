@@ -16,6 +16,7 @@ _ALIKE = (0.7, 0.95)  # the least and the most correlation that is asked of a no
 _UNLIKE = 5  # times as far from the typical beat as the median steady beat is
 _STEADY = 0.1  # of an interval: how near both of its neighbours are, in a steady rhythm
 
+_EDGE_S = 1.5  # that a perfect signal may have before its first beat, and after its last
 _RATE_OVER = 6  # intervals: a whole number of bigeminy's and trigeminy's patterns
 _LEAST_RATE_SHARE = 0.1
 _CONVINCING_RUN = 30  # intervals
@@ -41,13 +42,14 @@ class Intervals:
     """For each interval: the time of the beat that ends it, and its length.
 
     It is `unbroken` if it spans no bad signal, and `valid` if it also lies between two normal
-    beats in a row.
+    beats in a row. `span_s` is the start and the end of the signal that they were found in.
     """
 
     time_s: Floats
     rr_ms: Floats
     valid: Mask
     unbroken: Mask
+    span_s: tuple[float, float] = (0, 0)
 
     def __len__(self) -> int:
         return len(self.rr_ms)
@@ -57,7 +59,15 @@ class Intervals:
         first, last = np.searchsorted(self.time_s, [start_s, stop_s])
         began_earlier = first < last and self.time_s[first] - self.rr_ms[first] / 1000 < start_s
         rows = slice(first + began_earlier, last)
-        return Intervals(self.time_s[rows], self.rr_ms[rows], self.valid[rows], self.unbroken[rows])
+        columns = self.time_s[rows], self.rr_ms[rows], self.valid[rows], self.unbroken[rows]
+        return Intervals(*columns, (max(start_s, self.span_s[0]), min(stop_s, self.span_s[1])))
+
+    @property
+    def valid_percent(self) -> float:
+        """Of the time from the first beat to the last, and of any long silence at the ends."""
+        span_ms = 1000 * (self.span_s[1] - self.span_s[0] - 2 * _EDGE_S)
+        valid_ms = float(self.rr_ms[self.valid].sum())
+        return round(100 * valid_ms / max(span_ms, float(self.rr_ms.sum())), 1) if valid_ms else 0.0
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -136,7 +146,7 @@ def _of_normal_shape(rr_ms: Floats, likeness: Floats, unbroken: Mask) -> Mask:
     return likeness >= np.clip(1 - _UNLIKE * (1 - usual), *_ALIKE)
 
 
-def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
+def judge(pairs: Floats, bad: Floats, fs: float, span_s: tuple[float, float]) -> Intervals:
     """`pairs` are a BeatTimer's. `bad` has a row of start and stop for each bad stretch."""
     first, second, likeness = pairs.T
     rr_ms = 1000 * (second - first) / fs
@@ -150,4 +160,4 @@ def judge(pairs: Floats, bad: Floats, fs: float) -> Intervals:
         if wrong.mean() < _FREQUENT:
             break
     valid[valid] = ~erratic(rr_ms[valid])
-    return Intervals(second / fs, rr_ms, valid, unbroken)
+    return Intervals(second / fs, rr_ms, valid, unbroken, span_s)

@@ -23,7 +23,7 @@ class Tally:
 
     def __init__(self, fs: float) -> None:
         self.fs = fs
-        self.samples = 0
+        self.samples = self._stop = 0
         self.quality = QualityRuns()
         self.warnings: list[str] = []
         self.runs = {"gaps": Runs(GAP), "lead_off": Runs(LEAD_OFF), "clipped": Runs(CLIPPED)}
@@ -37,6 +37,7 @@ class Tally:
         for runs in self.runs.values():
             runs.add(self.samples, flags)
         self.samples += len(cleaned)
+        self._stop = cleaned.stop if len(cleaned) else self._stop
         self.quality.add(cleaned.start, cleaned.quality)
         self.warnings += cleaned.warnings
         self._beats.extend(cleaned.beats.tolist())
@@ -65,7 +66,8 @@ class Tally:
 
     def intervals(self) -> Intervals:
         if self._intervals is None:
-            self._intervals = judge(self._timer.pairs(), self._bad(), self.fs)
+            span_s = ((self._stop - self.samples) / self.fs, self._stop / self.fs)
+            self._intervals = judge(self._timer.pairs(), self._bad(), self.fs, span_s)
         return self._intervals
 
     def findings(self) -> dict[str, Any]:

@@ -172,8 +172,9 @@ class Task:
         if not self.job.report:
             return None
         from isoline.report import ReportBuilder
+        from isoline.report.excerpt import title_of
 
-        title = ", ".join([self.recording.name, *self.cleaning.lead_names])
+        title = title_of(self.recording.name, self.cleaning.lead_names)
         return ReportBuilder(title, self.settings, self.job.command)
 
     def _write_report(self, report: "ReportBuilder", path: Path) -> None:

@@ -39,7 +39,7 @@ _LISTED_BAD = 10  # stretches
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds < 60 else clock(seconds)
+    return f"{round(seconds, 2):.3g} s" if seconds < 60 else clock(seconds)
 
 
 def _share(part: float, whole: float) -> str:
@@ -185,11 +185,10 @@ class ReportBuilder:
         results = [rate_and_hrv(intervals, part.start_s, part.stop_s) for part in listed]
         reasons = dict.fromkeys(hrv.reason for hrv in results if hrv.reason)
         footnotes = {reason: number for number, reason in enumerate(reasons, 1)}
+        has_rate = summary.heart_rate is not None
         return {
-            "heart_rate": draw_heart_rate(summary, notes) if summary.heart_rate else None,
-            "intervals": draw_intervals(summary, intervals, notes)
-            if intervals.valid.any()
-            else None,
+            "heart_rate": draw_heart_rate(summary, notes) if has_rate else None,
+            "intervals": draw_intervals(summary, intervals, notes) if has_rate else None,
             "parts": [
                 (part, _hrv_row(hrv), footnotes.get(hrv.reason or ""))
                 for part, hrv in zip(listed, results, strict=True)

@@ -115,11 +115,11 @@ def draw_heart_rate(summary: Summary, notes: Sequence[Note] = ()) -> Picture:
 
 
 def draw_intervals(summary: Summary, intervals: Intervals, notes: Sequence[Note]) -> Picture:
-    """The tachogram and the Poincaré plot. Some interval must be valid."""
+    """The tachogram and the Poincaré plot. Some interval must be unbroken."""
     figure = new_figure(50)
     tachogram, poincare = figure.subplots(1, 2, width_ratios=(2.9, 1))
     times, lengths, valid = intervals.time_s, intervals.rr_ms, intervals.valid
-    limits = _limits(lengths[valid], _LEAST_INTERVAL_SPAN)
+    limits = _limits(lengths[valid if valid.any() else intervals.unbroken], _LEAST_INTERVAL_SPAN)
     kept, many = np.where(valid, lengths, np.nan), len(lengths) > _MOST_VECTORS
     style: dict[str, Any] = {
         "color": COLOURS["beat"],
@@ -133,13 +133,16 @@ def draw_intervals(summary: Summary, intervals: Intervals, notes: Sequence[Note]
     _time_axis(tachogram, summary, most_ticks=7)
     _annotate(tachogram, summary, notes)
     poincare.plot(limits, limits, color="#cbd5e1", linewidth=0.6)
+    if not valid.any():  # the shape of the cloud then shows why
+        whole = np.where(intervals.unbroken, lengths, np.nan)
+        poincare.plot(whole[:-1], whole[1:], "x", **left_out)
     poincare.plot(kept[:-1], kept[1:], ".", alpha=0.5, **style)
     poincare.set(
         xlim=limits, ylim=limits, aspect="equal", xlabel="RR (ms)", ylabel="The next RR (ms)"
     )
-    caption = "Tachogram and Poincaré plot of the valid intervals."
+    caption = "Tachogram and Poincaré plot."
     if not valid.all():
-        caption += " Crosses are those left out, at the edge if they lie beyond it."
+        caption += " Crosses are intervals left out, at the edge if they lie beyond it."
     return picture(figure, caption)
 
 

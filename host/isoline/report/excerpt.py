@@ -52,7 +52,10 @@ class Excerpt:
 
 
 def title_of(name: str, lead_names: Sequence[str]) -> str:
-    return f"{name} · {lead_names[0] if len(lead_names) == 1 else f'{len(lead_names)} leads'}"
+    if len(lead_names) > 1:
+        return f"{name} · {len(lead_names)} leads"
+    is_own_column = lead_names[0] in ("raw", "raw_mv")  # which would mislabel the clean trace
+    return name if is_own_column else f"{name} · {lead_names[0]}"
 
 
 def named_traces(

@@ -62,8 +62,10 @@ class Lane:
         axes.plot(across, zero + self._rise.clip(*self._range), color=colour, linewidth=0.7)
         pulse = zero + self.gain * np.array([0, 0, 1, 1, 0, 0])
         axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], pulse, color=colour, linewidth=0.7)
-        name = printable(self.trace.name) + (" (cut at the lane's edge)" if self.is_cut else "")
+        name = printable(self.trace.name)
         axes.text(1, zero + self.gain + 0.8, name, color=colour, weight="bold", size=6.5)
+        if self.is_cut:
+            axes.text(1, bottom + 1, "Cut at the lane's edge", color=colour, size=6, bbox=_ON_WHITE)
 
 
 class Strip:

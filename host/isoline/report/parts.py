@@ -37,5 +37,6 @@ def between_markers(notes: Iterable[Note], start_s: float, stop_s: float) -> lis
     parts = [
         Part(name, time, end) for (time, name), end in zip(names.items(), edges[1:], strict=True)
     ]
-    before = [Part("Before any marker", start_s, edges[0], False)] if edges[0] > start_s else []
-    return before + parts
+    if edges[0] - start_s >= 1:  # an annotated record has its first marker at once
+        parts.insert(0, Part("Before any marker", start_s, edges[0], False))
+    return parts

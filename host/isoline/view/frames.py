@@ -122,8 +122,8 @@ def _results(
         for part in [here, *parts[first : first + _MOST_PARTS]]
         for hrv in [findings.hrv(part.start_s, part.stop_s)]
     ]
-    reason = next(filter(None, (row["reason"] for row in rows)), None)
-    return {"rows": rows, "note": f"A dash: {reason}." if reason else ""}
+    why = (f"No HRV for “{row['name']}”: {row['reason']}." for row in rows if row["reason"])
+    return {"rows": rows, "note": next(why, "")}
 
 
 def _spectrum(history: History, stop: int, fs: float) -> dict[str, Any]:
