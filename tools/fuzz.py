@@ -20,6 +20,7 @@ import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +32,18 @@ import scipy.interpolate
 import scipy.signal  # noqa: F401
 import wfdb
 
-with atheris.instrument_imports(include=["isoline", "isoline_firmware"]):
+FIRMWARE = [f"isoline_firmware.{part}" for part in ("link", "live", "settings")]  # no kernel
+
+with atheris.instrument_imports(include=["isoline", *FIRMWARE]):
     import isoline.formats.read_edf
     import isoline.formats.read_wfdb
     import isoline.formats.text.table  # noqa: F401
     from isoline import InputError, Settings, open_recording
+    from isoline.cleaning.road import reopen
+    from isoline.engine.samples import Samples
     from isoline.formats.board_log import BoardLog
-    from isoline.formats.sidecar import sidecar_text
+    from isoline.formats.seams import Seams
+    from isoline.formats.sidecar import listed_changes, sidecar_text
     from isoline_firmware.link import codec
     from isoline_firmware.live import log_blocks
 
@@ -165,17 +171,33 @@ def records() -> list[bytes]:
     return [NEXT_FILE.join([header, *rest]) for header in headers]
 
 
+def check_sidecar(data: bytes) -> None:
+    """As `view` opens an output, since most keys are read only on the way to the chain."""
+    rows = "".join(f"{n / 250},{v},0\n" for n, v in enumerate(WAVE))
+    Path("a.csv").write_text("time_s,raw_mv,clean_mv\n" + rows)
+    Path("a.csv.json").write_bytes(data)
+    with suppress(InputError):
+        cleaning = reopen("a.csv", {}, {})
+        assert all(isinstance(caution, str) for caution in cleaning.cautions)
+        assert sum(map(len, cleaning.pieces(file_rate=True))) == len(WAVE)
+
+
 def sidecars() -> list[bytes]:
-    table = "time_s,raw_mv,clean_mv\n" + "".join(f"{n / 250},{v},0\n" for n, v in enumerate(WAVE))
-    details = {"markers": [{"sample": 3, "text": "go"}], "started": "2025-04-09T14:14:52"}
-    return [table.encode() + NEXT_FILE + sidecar_text(Settings(250), **details).encode()]
+    settings = Settings(250)
+    details: list[dict[str, Any]] = [
+        {"markers": [{"sample": 3, "text": "go"}], "started": datetime(2025, 4, 9, 14)},
+        {"quality": [[0, "bad"], [9, "good"]], "fs": 2000},
+        {"changes": listed_changes([(7, settings.replace(baseline="fast"))]), "leads": ["I"]},
+        Seams(b"none", Samples.from_millivolts([1, 2])).details(settings.replace(mains=50)),
+    ]
+    return [sidecar_text(settings, **each).encode() for each in details]
 
 
 TARGETS = {
     "text": (reader("a.csv"), tables),
     "edf": (reader("a.edf"), edfs),
     "wfdb": (reader("a.hea", "b.hea", "a.dat", "a.atr"), records),
-    "sidecar": (reader("a.csv", "a.csv.json"), sidecars),
+    "sidecar": (check_sidecar, sidecars),
     "frames": (check_frame, frames),
     "log": (check_log, logs),
 }

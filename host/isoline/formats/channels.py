@@ -9,9 +9,11 @@ from isoline.formats.units import millivolts_per
 
 _NAMED_ECG = re.compile(r"(?<![a-z])(?:ecg|ekg|экг)|ele[ck]tro[ck]ardio|心[电電]", re.IGNORECASE)
 _NAMED_LEAD = re.compile(
-    r"(?:lead|ableitung|ml|d)?[ _-]?(?:i{1,3}|av[rlf]|v[1-9]?|mcl[1-6]?)(?:[ _]?[(\[_].*)?",
+    r"(?:lead|ableitung|ml|d)?[ _-]?(i{1,3}|av[rlf]|v[1-9]?|mcl[1-6]?)(?:[ _]?[(\[_].*)?",
     re.IGNORECASE,
 )
+_LIMB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf")
+_FROM_ECG = re.compile(r"(?<![a-z])(?:resp|(?:hr|rr|rate|bpm|quality|peaks?)(?![a-z]))", re.I)
 _NAMED_OTHER = re.compile(
     r"(?<![a-z])(?:e[emo]g|resp|pleth|ppg|spo2|abp|acc|gyro|temp|noise|breath|pulse|eda|gsr"
     r"|ref(?:erence)?(?![a-z]))",
@@ -56,18 +58,31 @@ def leads(source: Source) -> list[int]:
     if own := _own_leads(source):
         return own
     channels = {index: source.channels[index] for index in signals(source)}
-    named_ecg = [index for index, each in channels.items() if is_named_ecg(_called(each))]
+    named_ecg = [index for index, each in channels.items() if _is_the_ecg(each)]
     named_ecg.sort(key=lambda index: channels[index].is_idle and not channels[index].units)
     narrowings: list[Callable[[Channel], object]] = [
         lambda channel: not _NAMED_OTHER.search(_called(channel)),
+        lambda channel: not _FROM_ECG.search(_called(channel)),
         lambda channel: millivolts_per(channel.units),
         lambda channel: not channel.is_idle or channel.units or _NAMED_LEAD.fullmatch(channel.name),
     ]
     for keep in narrowings:
         channels = {index: each for index, each in channels.items() if keep(each)} or channels
     named_lead = [index for index, each in channels.items() if _NAMED_LEAD.fullmatch(each.name)]
+    if source.is_table:
+        named_lead.sort(key=lambda index: _standard_place(channels[index]))
     others = sorted(channels, key=lambda index: channels[index].is_idle)
     return list(dict.fromkeys([*named_ecg, *named_lead, *others]))
+
+
+def _is_the_ecg(channel: Channel) -> bool:
+    """Not what is made from it, such as ECG_Rate, or measured through its electrodes."""
+    return is_named_ecg(_called(channel)) and not _FROM_ECG.search(_called(channel))
+
+
+def _standard_place(lead: Channel) -> tuple[bool, int, str]:
+    name = _NAMED_LEAD.sub(r"\1", lead.name, count=1).lower()
+    return lead.is_idle, (*_LIMB_LEADS, name).index(name), name
 
 
 def _called(channel: Channel) -> str:
@@ -78,7 +93,7 @@ def candidates(source: Source) -> list[int]:
     """The one lead that the names settle on, or else every channel that might hold the ECG."""
     likely = leads(source)
     first = source.channels[likely[0]]
-    if is_own_output(source) or is_named_ecg(_called(first)) or _NAMED_LEAD.fullmatch(first.name):
+    if is_own_output(source) or _is_the_ecg(first) or _NAMED_LEAD.fullmatch(first.name):
         return likely[:1]
     rest = [at for at in signals(source) if not _NAMED_OTHER.search(_called(source.channels[at]))]
     return list(dict.fromkeys(likely + rest))[:MOST_UNNAMED]

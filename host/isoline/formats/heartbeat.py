@@ -2,7 +2,8 @@
 
 An ECG's beats stand out from what lies between them and look alike, which noise does not. They are
 sharp, unlike pulses, breathing and sway. They fall as they rise, unlike the steps of a counter, and
-they do not ring, as brain waves and footfalls do.
+they do not ring, as brain waves and soft footfalls do. A heel strike can pass all this, but has no
+T wave; nor has every lead, so that only decides between channels.
 """
 
 from itertools import islice
@@ -24,6 +25,7 @@ _WAVE_BAND = (0.2, 0.7, 28, 42)
 _HALF_BEAT = 24  # samples: 0.12 s
 _ECHO_LAGS = range(6, 30)
 _REFRACTORY = 45
+_TAIL = 10  # samples, in which a spike dies away
 _FEWEST_LEVELS = 6  # with fewer, it is a switch or a status
 _MOST_BEATS = 4.5  # per second
 
@@ -62,6 +64,7 @@ def _likeness(values: Floats, fs: float) -> float:
         np.interp(sharpness, (0.25, 0.45), (0, 1)),
         np.interp(symmetry, (0.25, 0.45), (0, 1)),
         np.interp(_ringing(qrs[around]), (0.3, 0.5), (1, 0)),
+        np.interp(_slow_waves(wave, peaks), (0.02, 0.04), (FOUND, 1)),
     )
     return float(min(tests))
 
@@ -92,6 +95,20 @@ def _ringing(beats: Floats) -> float:
     """How far a beat repeats itself, as a spindle of alpha waves or a footfall does."""
     echoes = [(beats[:, lag:] * beats[:, :-lag]).sum(axis=1) for lag in _ECHO_LAGS]
     return float(np.median(np.max(echoes, axis=0) / (beats**2).sum(axis=1)))
+
+
+def _slow_waves(wave: Floats, peaks: np.ndarray) -> float:
+    """What lies between the usual two spikes, beside their height, that is neither a spike's tail
+    nor a sway in step with them."""
+    period = max(_REFRACTORY, int(np.median(np.diff(peaks))))
+    rows = peaks[:-1, None] + np.arange(-_HALF_BEAT, period - _HALF_BEAT // 2)
+    beat = np.median(wave.take(rows, mode="clip"), axis=0)
+    spike, between = np.split(beat, [2 * _HALF_BEAT])
+    times = np.arange(len(between))
+    sway = np.exp(2j * np.pi * np.outer(times, [0, 1, 2]) / period)
+    known = np.column_stack([sway.real, sway.imag, np.exp(-times / _TAIL)])
+    rest = between - known @ np.linalg.lstsq(known, between, rcond=None)[0]
+    return float(np.ptp(rest) / (np.ptp(spike) + 1e-9))
 
 
 def _resemblance(qrs: Floats, around: np.ndarray) -> float:

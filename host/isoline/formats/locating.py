@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from isoline.errors import InputError
-from isoline.formats.source import Source, encoding_of
+from isoline.formats.source import Source, open_text
 from isoline.signals.physionet import fetch, files_named_in, is_record_name
 
 _TEXT = ("text.table", "TextSource")
@@ -20,7 +20,7 @@ _READERS = {
 }
 _EXTENSIONS = (*_READERS, ".rec", ".csv", ".tsv", ".txt")
 _HIDDEN = (".", "~$")  # the second starts the lock file of a sheet that is open in Excel
-_EDF = re.compile(rb"(?:0[ \0]{7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D", re.DOTALL)
+_EDF = re.compile(rb"(?:0[ \0]{7}|\xffBIOSEMI)[^\n]{176} *\d{3}")  # as far as the header's size
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FOREIGN = {
     b"PK\x03\x04": "is a zip archive or a workbook; unpack it, or save the sheet as CSV",
@@ -81,7 +81,8 @@ def _reader_by_content(path: Path) -> tuple[str, str]:
     for signature, problem in _FOREIGN.items():
         if head.startswith(signature):
             raise InputError(f"{path}: {problem}")
-    text = head.decode(encoding_of(head), "replace").rstrip("\0")
+    with open_text(path) as lines:
+        text = lines.read(_EXAMINED).rstrip("\0")
     if len(_CONTROL.findall(text)) > 8 + len(text) / 20:
         remedy = (
             f"put its header, {path.stem}.hea, beside it"

@@ -25,6 +25,7 @@ from isoline.formats.resample import fitted, resampled
 from isoline.formats.scaling import (
     Scale,
     check_counts,
+    check_thousands,
     checked_scale,
     first_values,
     given_scale,
@@ -126,7 +127,8 @@ class _File:
         for index, trace in () if is_own_output(self.source) else self.traces.items():
             with suppress(InputError):  # reported if this channel is used
                 likeness[index] = heartbeat_likeness(trace, self._known_rate or trace.fs or 0)
-        least = max(FOUND, max(filter(None, likeness.values()), default=0) - _AS_GOOD)
+        best = max(filter(None, likeness.values()), default=0)
+        least = max(best - _AS_GOOD, (best + FOUND) / 2)
         chosen = next((index for index, each in likeness.items() if (each or 0) >= least), first)
         rivals = [at for at in self.traces if at != chosen and not self.source.channels[at].is_idle]
         if rivals and (likeness.get(chosen) or 0) >= FOUND:
@@ -252,6 +254,8 @@ def _rate_and_scale(
 def _scale(
     source: Source, channel: Channel, values: Floats, fs: float, given: Scale | None
 ) -> Scale:
+    if source.is_table and (known := given or stated_scale(channel.units)):
+        check_thousands(channel, known, values, fs)
     if given:
         check_counts(channel, given, values)
         return given

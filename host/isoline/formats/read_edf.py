@@ -24,10 +24,24 @@ _HEADER_SIZE = slice(184, 192)
 _RECORD_COUNT = slice(236, 244)
 _DURATION = slice(244, 252)
 _SIGNAL_COUNT = slice(252, 256)
-_LABEL_BYTES, _RANGES_AT, _FILTERS_AT, _COUNTS_AT = 16, 104, 136, 216  # per signal
+_LABEL_BYTES, _COUNTS_AT = 16, 216  # per signal
+_FIXED_FIELDS = (8, 80, 80, 16, 8, 44, 8, 8, 4)  # their widths; the date and the time as one
+_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_NUMBER = re.compile(rb" *([-+]?\d*)(?:(?<=\d)[.,]0*|[.,](\d+(?:[eE][-+]?\d+)?))? *")
 _LONGEST_PAUSE_S = 7 * 86_400
 _ONSET = re.compile(rb"[-+]\d+(?:\.\d+)?")
 _ANNOTATION = re.compile(rb"(?<![^\0])([-+]\d{1,12}(?:\.\d+)?)(?:\x15[\d.]*)?\x14([^\0]*)")
+
+
+def _mended(header: bytes, widths: Sequence[int]) -> bytes:
+    """Each field ends at its first NUL. A number has a point, and only before a fraction."""
+    fields = []
+    for width, end in zip(widths, accumulate(widths), strict=True):
+        field = header[end - width : end].lstrip(b"\0").partition(b"\0")[0]
+        if width == 8 and (number := _NUMBER.fullmatch(field)):
+            field = number[1] + (b"." + number[2] if number[2] else b"")
+        fields.append(field.ljust(width))
+    return b"".join(fields)
 
 
 class EdfSource(Source):
@@ -42,15 +56,14 @@ class EdfSource(Source):
 
     def _read_header(self) -> None:
         with self.path.open("rb") as file:
-            fixed = file.read(_BLOCK).replace(b"\0", b" ")
+            fixed = _mended(file.read(_BLOCK), _FIXED_FIELDS)
             count = int(fixed[_SIGNAL_COUNT])
-            header = bytearray(fixed + file.read(_BLOCK * max(0, count)).replace(b"\0", b" "))
-        for numbers in (
-            _DURATION,
-            slice(_BLOCK + _RANGES_AT * count, _BLOCK + _FILTERS_AT * count),
-        ):
-            header[numbers] = header[numbers].replace(b",", b".")
-        self._header = bytes(header)
+            widths = [width for width in _SIGNAL_FIELDS for _ in range(count)]
+            self._header = fixed + _mended(file.read(sum(widths)), widths)
+            # The header's own size counts only where it covers padding.
+            size = fixed[_HEADER_SIZE].strip()
+            padding = file.read(max(0, int(size) - len(self._header))) if size.isdigit() else b""
+            self._data_at = len(self._header) + (0 if padding.strip(b" \0") else len(padding))
         self._encoding = "utf-8" if encoding_of(self._header) == "utf_8" else "latin-1"
         # edfio hides the annotation signal, which alone says when each data record starts.
         fields = self._header[_BLOCK:]
@@ -66,8 +79,8 @@ class EdfSource(Source):
             for label, size, end in zip(labels, sizes, accumulate(sizes), strict=True)
             if label.strip().endswith(b"DF Annotations")
         ]
-        self._records = self._count_records(int(fixed[_RECORD_COUNT]))
-        self._duration = float(header[_DURATION])
+        self._records = self._count_records(int(fixed[_RECORD_COUNT].strip() or 0))
+        self._duration = float(fixed[_DURATION])
         if len(self._annotation_bytes) == count or not 0 < self._duration < _LONGEST_PAUSE_S:
             raise InputError(f"{self.path}: holds annotations and no signal; name a recording")
         self._first = self._parse(0, 1)
@@ -79,8 +92,9 @@ class EdfSource(Source):
             self.started = self._first.startdatetime
 
     def _count_records(self, declared: int) -> int:
-        held = max(0, self.path.stat().st_size - len(self._header)) // self._record_bytes
-        while 0 < declared < held and not self._bytes(held - 1, held).strip(b"\0"):
+        held = max(0, self.path.stat().st_size - self._data_at) // self._record_bytes
+        least = declared if 0 < declared <= held else 1
+        while held > least and not self._bytes(held - 1, held).strip(b"\0"):
             held -= 1  # space that was set aside, and never written
         if not held:
             raise InputError(f"{self.path}: is cut short, with no whole data record; copy it again")
@@ -90,7 +104,7 @@ class EdfSource(Source):
 
     def _bytes(self, start: int, stop: int) -> bytes:
         with self.path.open("rb") as file:
-            file.seek(len(self._header) + start * self._record_bytes)
+            file.seek(self._data_at + start * self._record_bytes)
             return file.read((stop - start) * self._record_bytes)
 
     def _parse(self, start: int, stop: int) -> Any:

@@ -81,6 +81,19 @@ def check_counts(channel: Channel, scale: Scale, values: Floats) -> None:
         )
 
 
+def check_thousands(channel: Channel, scale: Scale, values: Floats, fs: float) -> None:
+    """A table's 36,637 is read as a decimal, unless its column shows that the mark groups."""
+    sizes = np.abs(values)
+    may_be_grouped = np.all((sizes >= 1) & (sizes < 1000) & (values == values.round(3)))
+    if not (may_be_grouped and np.any(values % 1) and len(values) >= _WINDOW_S * fs):
+        return
+    if _TYPICAL_MV[0] < 1000 * np.median(swings(values, fs)) * scale.mv_per_unit < _TYPICAL_MV[1]:
+        raise InputError(
+            f"{channel.name} is too small for an ECG unless the mark in {values[0]:.3f} groups "
+            "thousands; save its numbers with no such mark"
+        )
+
+
 def swings(values: Floats, fs: float) -> list[float]:
     """From lowest to highest, in each stretch that is long enough to hold a beat."""
     windows = np.array_split(values, max(1, min(len(values), int(len(values) / fs / _WINDOW_S))))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
+from typing import TextIO
 
 import charset_normalizer
 import numpy as np
@@ -20,6 +21,7 @@ NOT_A_RECORDING = "is a table of beats rather than a recording; name the recordi
 _LONGEST_NAME = 200
 _NARROW = ("utf_8", "cp1252")
 _ENCODINGS = (*_NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+_EXAMINED = 1 << 18  # bytes
 _MOST_MISSING = 4_000_000
 WARNING = "warning: "  # starts a note that is one
 
@@ -43,6 +45,12 @@ def encoding_of(content: bytes, among: Sequence[str] = _ENCODINGS) -> str:
     # Valid UTF-8 is never chance, however odd its mix of alphabets looks.
     best = max(found, key=lambda it: it.encoding == "utf_8" and it.multi_byte_usage, default=None)
     return best.encoding if best else "cp1252"
+
+
+def open_text(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        head = (file.read(_EXAMINED) + file.readline(_EXAMINED)).rstrip(b"\0")
+    return path.open(encoding=encoding_of(head + bytes(-len(head) % 4)), errors="replace")
 
 
 @lru_cache(256)  # a file may repeat a few annotations thousands of times
@@ -87,6 +95,8 @@ class Trace:
 
 class Source(ABC):
     """An opened file. `files` is everything that it reads from."""
+
+    is_table = False  # whose columns a spreadsheet may have moved, and its numbers formatted
 
     def __init__(self, path: Path) -> None:
         self.path = path

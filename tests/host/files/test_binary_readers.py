@@ -204,6 +204,12 @@ def test_a_rate_out_of_range_is_resampled_without_delay_ripple_or_aliases(fs):
         ("a.edf", lambda content: content + bytes(5000), False),
         ("a", lambda content: content[:512].replace(b" ", b"\0") + content[512:], False),
         ("a.edf", lambda content: content.replace(b"5.5", b"5,5", 2), False),
+        ("a.edf", lambda content: content.replace(b"32767  ", b"32767,0", 1), False),
+        ("a.edf", lambda content: content.replace(b"5.5    ", b"5.5\0old", 1), False),
+        ("a.edf", lambda content: content[:236] + bytes(8) + content[244:], True),
+        ("a.edf", lambda content: content[:236] + b"-1      " + content[244:] + bytes(999), False),
+        ("a.edf", lambda it: it[:512].replace(b"512 ", b"1024") + bytes(512) + it[512:], False),
+        ("a.rec", lambda content: content[:168] + bytes(16) + content[184:], False),
     ],
 )
 def test_edf_as_recorders_leave_it(name, spoil, warned, lead):

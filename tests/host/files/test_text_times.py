@@ -150,6 +150,46 @@ def test_a_counter_of_packets_shows_lost_packets():
     assert_placed(opened(np.arange(4000) // 20 % 16, kept, "packet", fs=250), kept)
 
 
+COUNTERS = {
+    "from 1": ("seq", lambda n: n % 255 + 1),
+    "signed": ("seq", lambda n: n % 256 - 128),
+    "in twos": ("seq", lambda n: 2 * n),
+    "whose only turn is lost": ("seq", lambda n: (n + 63_530) % 65_536),
+    "of each packet's first sample": ("sample_index", lambda n: n // 20 * 20),
+    "of packets, under any name": ("block", lambda n: 900 + n // 20),
+    "on each packet's first row": ("packet", lambda n: "" if n % 20 else n // 20),
+    "beside a place in the packet": ("idx,packet", lambda n: f"{n % 20},{n // 20}"),
+}
+
+
+@pytest.mark.parametrize("name", COUNTERS)
+def test_any_counter_shows_a_loss(name):
+    header, count = COUNTERS[name]
+    kept = np.delete(np.arange(4000), range(2000, 2040))
+    recording = opened(list(map(count, range(4000))), kept, header, fs=250)
+    assert_placed(recording, kept)
+    assert " gives " not in " ".join(recording.notes)  # it is not taken for a clock
+
+
+def test_a_packets_stamp_may_be_on_its_last_row():
+    kept = np.delete(np.arange(4000), range(2000, 2040))
+    assert_placed(opened([n / 200 if n % 20 == 19 else "" for n in range(4000)], kept), kept)
+
+
+def test_rows_that_are_stamped_as_a_burst_is_read():
+    index = np.arange(4800)
+    reading = np.random.default_rng(4).uniform(1e-5, 9e-5, (400, 12)).cumsum(axis=1).ravel()
+    kept = np.delete(index, range(2400, 2436))
+    recording = opened((1.7e9 + index // 12 * 12 / 250 + reading).round(6), kept)
+    assert recording.fs == 250
+    assert_placed(recording, kept)
+
+
+def test_a_spreadsheets_times_are_days():
+    kept = np.arange(2000)
+    assert opened((45_756.5 + kept / 250 / 86_400).round(10), kept, "time").fs == 250
+
+
 def test_a_counter_that_starts_again_with_each_packet_shows_no_loss():
     counts = np.concatenate([np.arange(size) for size in np.arange(60) * 7 % 11 + 30])
     kept = np.arange(len(counts))

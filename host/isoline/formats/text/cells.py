@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from isoline.engine.samples import Floats
+from isoline.formats.source import finite
 
 PADDING = " \t\xa0\"'"
 DAY_S = 86_400
@@ -49,8 +50,7 @@ class Numbers:
     """Reads one column of numbers. A point or a comma is its decimal mark, unless the first
     cells that have one show that it groups thousands."""
 
-    def __init__(self) -> None:
-        self._grouping: str | None = None
+    _grouping: str | None = None
 
     def __call__(self, cells: Sequence[str]) -> Floats:
         """NaN where a cell is no finite number."""
@@ -59,15 +59,14 @@ class Numbers:
             self._grouping = _grouping_mark(cells)
         text = text.replace(self._grouping or "", "").replace(",", ".")
         values = pd.to_numeric(np.array(_NO_PART.sub("", text).split("\n"), object), "coerce")
-        return np.where(np.isinf(values := values.astype(np.float64)), np.nan, values)
+        return finite(values.astype(np.float64))
 
 
 def _grouping_mark(cells: Sequence[str]) -> str | None:
     """The mark that groups thousands; "" if none does; None if these cells do not tell."""
     numbers = [cell.strip(PADDING) for cell in cells if is_number(cell)]
-    for cell in numbers:
-        if "." in cell and "," in cell:
-            return min(".,", key=cell.index)
+    if both := next((cell for cell in numbers if "." in cell and "," in cell), None):
+        return min(".,", key=both.index)
     for mark in ".,":
         marked = [cell for cell in numbers if mark in cell]
         if marked and all(map(_GROUPED[mark].fullmatch, marked)):

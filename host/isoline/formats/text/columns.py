@@ -44,7 +44,6 @@ class Column:
     unit: str | None = None
     seconds: float | None = None  # per unit, for a TIME
     is_idle: bool = False
-    wraps_at: int = 0  # for a COUNTER
     is_named: bool = False  # whether the name, and not just the values, gave the role
 
 
@@ -55,7 +54,7 @@ def describe_columns(preamble: Preamble, cells: Sequence[Sequence[str]]) -> list
     spare = {(Role.TIME, False), (Role.COUNTER, False)}
     if any(column.role is Role.BEATS for column in columns):
         is_timed = preamble.fs or any(each.seconds or each.role is Role.STAMP for each in columns)
-        spare = {(Role.BEATS, True)} if is_timed else set()
+        spare = {(Role.BEATS, True)} if is_timed or len(cells) == 1 else set()
     found = [at for at, each in enumerate(columns) if (each.role, each.is_named) in spare]
     if found and not any(column.role is Role.SIGNAL for column in columns):
         columns[found[-1]] = replace(columns[found[-1]], role=Role.SIGNAL)
@@ -63,8 +62,7 @@ def describe_columns(preamble: Preamble, cells: Sequence[Sequence[str]]) -> list
 
 
 def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W_]+", spaced.lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
 
 
 def _describe(preamble: Preamble, at: int, cells: Sequence[str]) -> Column:
@@ -86,11 +84,7 @@ def _describe(preamble: Preamble, at: int, cells: Sequence[str]) -> Column:
         return Column(name, Role.BEATS if named(_BEAT_NAME) else Role.OTHER)
     values = Numbers()(cells)
     bracketed = [preamble.units.get(at, ""), *re.findall(r"[(\[]([^()\[\]]*)[)\]]", name + label)]
-    spellings = [
-        *bracketed,
-        *words[::-1][: len(words) - (name.lower() == "v")],
-        *_words(label)[-1:],
-    ]
+    spellings = bracketed + ([] if words == ["v"] else [name, *words[::-1]]) + _words(label)[-1:]
     unit = next(filter(None, map(unit_named, spellings)), None)
     seconds = next(filter(None, map(seconds_per, spellings)), None)
     seconds = seconds or {"millis": 1e-3, "micros": 1e-6}.get(name.lower().strip("()"))
@@ -101,18 +95,21 @@ def _describe(preamble: Preamble, at: int, cells: Sequence[str]) -> Column:
 
     if unit in ("V", "mV", "µV", "nV") or (is_named_ecg(name) and not named(_TIME_NAME)):
         return signal
-    if named(_BEAT_NAME) or (named(_RATE_NAME) and (is_idle or 20 < np.median(known) < 250)):
+    is_rate = is_idle or (20 < np.median(known) < 250 and known.min() >= 0)
+    if named(_BEAT_NAME) or (named(_RATE_NAME) and is_rate):
         return replace(signal, role=Role.BEATS, is_named=named(_RATE_NAME) and not is_idle)
-    # A counter that is called one may count packets.
-    wraps_at = _counter_cycle(known[changes(known)] if named(_COUNTER_NAME) else known)
+    # A counter may count packets, if it is called one or is seen to count many.
+    counts = known[changes(known)]
+    step = _usual_step(counts if named(_COUNTER_NAME) or len(counts) > _FEWEST_FOR_SHAPE else known)
     # "s" and "t" also name signals, so the values have to agree.
     if (seconds or named(_TIME_NAME)) and (len(name) > 2 or _never_falls(known)):
-        counts_rows = not seconds and wraps_at is not None and known[0] <= 1
+        counts_rows = not seconds and _usual_step(known) == 1 and known[0] <= 1
         role = Role.COUNTER if counts_rows else Role.TIME
-        return Column(name, role, seconds=seconds, is_named=True)
+        is_idle = is_idle or np.sum(counts[1:] < counts[:-1] / 2) > 1  # as a second's fraction
+        return Column(name, role, None, seconds, bool(is_idle), is_named=True)
     has_shape = at == 0 or len(known) >= _FEWEST_FOR_SHAPE
-    if wraps_at is not None and has_shape:
-        return Column(name, Role.COUNTER, wraps_at=wraps_at, is_named=named(_COUNTER_NAME))
+    if has_shape and (step == 1 or (step > 1 and named(_COUNTER_NAME))):
+        return Column(name, Role.COUNTER, is_named=named(_COUNTER_NAME))
     if named(_COUNTER_NAME):
         return Column(name, Role.OTHER)
     if _rises_steadily(known) and (has_shape or "sample" in words):
@@ -125,18 +122,15 @@ def _never_falls(values: Floats) -> bool:
 
 
 def _rises_steadily(values: Floats) -> bool:
-    if len(values) < 3 or not _never_falls(values):
-        return False
     # A signal that steps once, or idles and then pulses, never falls either.
-    rises = int(np.sum(values[1:] > values[:-1]))
     quarters = values[np.linspace(0, len(values) - 1, min(5, len(values))).astype(int)]
-    return rises >= 2 and bool(np.all(quarters[1:] > quarters[:-1]))
+    return len(values) > 2 and _never_falls(values) and bool(np.all(np.diff(quarters) > 0))
 
 
-def _counter_cycle(known: Floats) -> int | None:
-    """None if the values do not count rows; else where they wrap, or 0 if they are not seen to."""
+def _usual_step(known: Floats) -> float:
+    """How far whole numbers nearly always rise; 0 if they do not count."""
     if len(known) < 3 or np.any(known != np.rint(known)) or np.abs(known).max() > 2**53:
-        return None
-    steps = np.diff(known)
-    cycle = int(known.max()) + 1 if np.any(steps < 0) else 0
-    return cycle if np.mean((steps == 1) | (steps == 1 - cycle)) > 0.8 and cycle != 2 else None
+        return 0
+    step = float(np.median(steps := np.diff(known)))
+    is_even = np.mean((steps == step) | (steps == -np.ptp(known))) > 0.8
+    return step if is_even and np.ptp(known) > step else 0

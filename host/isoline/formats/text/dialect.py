@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from isoline.formats.text.cells import PADDING, is_gap, is_number, is_stamp
-from isoline.formats.units import unit_named
+from isoline.formats.units import millivolts_per, unit_named
 
 MAX_COLUMNS = 512
 
@@ -34,6 +34,7 @@ _SPACED_STAMP = re.compile(
 )
 _SPACED_NUMBERS = re.compile(r"[\d\]!] +[-+.]?\d")
 _COMMA_NUMBER = re.compile(r"([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
+_OWED = r'(?<![^\s,;|"])(?:\(({0})\)|({0})-)(?![^\s,;|"])'  # (40) and 40- are an accountant's −40
 _EXAMINED = 1000
 
 
@@ -117,6 +118,9 @@ def find_dialect(head: Sequence[str]) -> Dialect:
         dialect.rewrites.append((_SPACED_STAMP, "\xb7"))
     if usually(lambda line: "->" in line and is_stamp(line.partition("->")[0])):
         dialect.rewrites.append((_ARROW, dialect.delimiter or " "))
+    owed = re.compile(_OWED.format(r"\d[\d.]*" if dialect.delimiter == "," else r"\d[\d.,]*"))
+    if usually(owed.search, 0) and not usually(_WORD.search):
+        dialect.rewrites.append((owed, r"-\1\2"))
     return dialect
 
 
@@ -148,7 +152,7 @@ def _settle_comma(dialect: Dialect, rows: Sequence[str], head: Sequence[str]) ->
     named_pair = bool(above) and _QUOTED.sub("", head[start - 1]).count(",") == 1
     only_a_fraction = any(first == "-0" or re.match(r"0\d|.*[eE]", rest) for first, rest in pairs)
     key, _, value = title.rpartition(",")
-    states_a_unit = len(key) > 3 and unit_named(value)  # as "Einheit,µV" does, and "I,V" does not
+    states_a_unit = len(key) > 3 and millivolts_per(value)  # "Einheit,µV" does, and "I,V" does not
     if only_a_fraction or (title and not named_pair) or states_a_unit:
         dialect.delimiter = None
     elif not named_pair:

@@ -16,7 +16,7 @@ from isoline.formats.text.lines import batches
 from isoline.formats.text.preamble import Preamble, read_preamble
 
 _HEAD_LINES = 1400
-_SPLIT_RATE = re.compile(r'[,;\t] ?"?\d+"?[,;\t] ?"?\d+ Hertz')  # as in Messrate;512;734 Hertz
+_SPLIT_RATE = re.compile(r"(?=.*\n\d+\n).*\n\d+ Hertz", re.DOTALL)  # as in Messrate;512;734 Hertz
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def find_layout(path: Path) -> Layout:
     start = _first_row(head, rows, fitting)
     table = [rows[at] for at in fitting if at >= start]
     preamble = read_preamble(head[:start], table, dialect, len(shape))
-    if len(shape) > 1 and any(map(_SPLIT_RATE.search, head[:start])):
+    if len(shape) > 1 and any(_SPLIT_RATE.match("\n".join(["", *row])) for row in rows[:start]):
         raise InputError(f"{path}: its decimal commas have become separators; export it again")
     if fitting[0] < start - 1 and not any(preamble.names.values()):
         dialect.doubt = f"lines 1 to {start} are taken as titles, though some hold numbers"
@@ -72,11 +72,12 @@ def _fits(row: Row, shape: tuple[bool, ...]) -> bool:
 
 def _first_row(head: list[str], rows: list[Row], fitting: list[int]) -> int:
     start = fitting[0]
-    # A lone number among the titles, such as a date or a count, is not where the table starts.
-    for index, following in pairwise(fitting[:4]):
-        if all(not row or _is_damaged(row) for row in rows[index + 1 : following]):
+    # A lone number among the titles, or a setting for each channel, is not where the table starts.
+    for index, following in pairwise(fitting[:8]):
+        if any(row and not _is_damaged(row) for row in rows[index + 1 : following]):
+            start = following
+        elif rows[fitting[-1]][0] or not rows[index][0]:
             break
-        start = following
     while (
         start
         and _is_damaged(rows[start - 1])

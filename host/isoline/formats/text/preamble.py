@@ -10,27 +10,23 @@ from isoline.formats.text.dialect import Dialect, Row, is_comment, uncommented
 from isoline.formats.units import seconds_per, unit_named
 
 _NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?\d\d?)?)"
-_RATE_KEY = (
-    r"sampl\w{0,4}[ _-]?(?:rate|freq\w*)|sampled at|\bfs\b|\bs?rate\b|\bsfreq|\bsampling\b|messrate"
-    r"|abtast\w{1,12}|chantillonnage|muestreo|campionamento|amostragem|дискретизации"
-)
 _KEYED_RATE = re.compile(
-    rf"(?:{_RATE_KEY})(?:[\W_]{{0,3}}(k?)hz)?[\W_]{{0,8}}?{_NUMBER}\s*(k?)", re.IGNORECASE
+    r"(?i)(?:sampl\w{0,4}[ _-]?(?:rate|freq\w*)|sampled at|\b(?:fs|s?rate|sampling)(?![a-z])"
+    r"|\bsfreq|messrate|abtast\w{1,12}|chantillonnage|muestreo|campionamento|amostragem"
+    rf"|дискретизации|プルレート|[样樣]率)(?:[\W_]{{0,3}}(k?)(?:hz|sps|sa?/s))?[\W_]{{0,8}}?{_NUMBER}\s*(k?)"
 )
 _ANY_RATE = re.compile(rf"(?<![\d.-]){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples/s|гц)", re.IGNORECASE)
-_OTHER_RATE = re.compile(
-    r"filt|pass|notch|mains|line|band|cut|hum\b|heart|pulse|baud|bpm|bit.?rate", re.IGNORECASE
-)
+_OTHER_RATE = re.compile(r"(?i)filt|pass|notch|mains|line|band|cut|hum\b|heart|pulse|baud|bit")
 _INTERVAL = re.compile(
-    r"(?:(?:^|sampl\w{1,4}[ _]|time[ _])(?:interval|period|step)|\b[xt]?[ _-]?inc(?:rement)?|^dt"
-    rf"|\bdelta[ _]?[tx])[^\w.]{{1,8}}{_NUMBER}\s*(\w*)|{_NUMBER}\s*(\w{{1,12}})/sample",
-    re.IGNORECASE,
+    r"(?i)(?:(?:^|sampl\w{1,4}[ _]|time[ _])(?:interval|period|step)|\b[xt]?[ _-]?inc(?:rement)?"
+    rf"|^dt|\bdelta[ _]?[tx])(?:[ _(\[]{{1,2}}([a-zµμ]{{1,12}}))?[^\w.]{{1,8}}{_NUMBER}\s*(\w*)"
+    rf"|{_NUMBER}\s*(\w{{1,12}})/sample"
 )
 _UNIT = re.compile(
     r"(?:[:=,;\t(\[]|\bin |\bunits? )[ \"']{0,4}(\w+volts\b|\w+(?=[ \"')\]]{0,4}(?:$|[,;\t)\]])))"
 )
-_LIST_KEY = re.compile(r"chan|name|label|title|sensor|signal|lead|col|unit|einheit", re.IGNORECASE)
-_NUMBERED = re.compile(r"\W{0,4}(?:ch|chan|channel|col|column|signal)\W{0,2}(\d+)\W+(.*\w.*)", re.I)
+_LIST_KEY = re.compile(r"chan|name|label|title|sensor|signal|lead|col|unit|einheit|^range", re.I)
+_NUMBERED = re.compile(r"(?i)\W{0,4}(?:ch|chan|channel|col|column|signal|unit)\W?(\d+)\W+(.*\w.*)")
 _OTHER_UNIT = re.compile(r"[-#%g]?|[(\[].*|.*(?:/s|:ss|units).*|sequence|sample interval|bpm|mmhg")
 _UNIT_KEY = re.compile(r"unit|einheit|unidad|eenhe|enhet", re.IGNORECASE)
 _OTHER_VOLTAGE = re.compile(r"range|gain|supply|ref|resol|batter|sensitiv", re.IGNORECASE)
@@ -61,6 +57,8 @@ def read_preamble(lines: Sequence[str], table: list[Row], dialect: Dialect, widt
         first = width - len(items)  # times and counters come before the channels
         if key.startswith("col") and not first:
             names = items
+        elif key.startswith("range"):
+            units = units or [""] * first + [each.rpartition(" ")[2] for each in items]
         elif _UNIT_KEY.match(key) or _are_units(items):
             units = [""] * first + items
         else:
@@ -159,8 +157,9 @@ def _rate(lines: Sequence[str]) -> float | None:
                 return _hertz(found[2], found[1] or found[3])
     for line in lines:
         if step := _INTERVAL.search(line):
-            size, unit = float((step[1] or step[3]).replace(",", ".")), step[2] or step[4] or ""
-            if size and (seconds := seconds_per(unit) or size <= _LONGEST_UNNAMED_STEP_S):
+            size = float((step[2] or step[4]).replace(",", "."))
+            seconds = seconds_per(step[1] or step[3] or step[5] or "")
+            if size and (seconds := seconds or size <= _LONGEST_UNNAMED_STEP_S):
                 return round(1 / (size * seconds), 3)
         line = re.sub(r"(?i)^freq\w*=([\d.]+)$", r"\1 Hz", line)
         bare = None if _OTHER_RATE.search(line) else _ANY_RATE.search(line)

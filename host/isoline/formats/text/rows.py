@@ -19,6 +19,7 @@ from isoline.formats.text.lines import Batch, batches
 _SHOWN = 40  # characters of a line, in a message
 _COMPARED = 200  # rows that a last line is held against
 _FEW = 20
+_STATUS = re.compile(r"[A-Za-z ]{2,30}[:=] *\d")  # as "BPM: 72", which stands for no sample
 _NO_MARKER = re.compile(r"[-+]?0*[.,]?0*|false", re.IGNORECASE)
 
 
@@ -99,7 +100,7 @@ class RowReader:
         if not line.strip(" ") or is_comment(line) or line in self._titles:
             return _Kind.SKIPPED
         # With a clock, the times themselves show whether a sample is missing.
-        doubtful = _Kind.SKIPPED if self._has_clock else _Kind.GAP_OR_FOOTER
+        doubtful = _Kind.SKIPPED if self._has_clock or _STATUS.match(line) else _Kind.GAP_OR_FOOTER
         if not "".join(row).strip(PADDING):
             return doubtful
         unread = row[self._indices][np.isnan(values)]

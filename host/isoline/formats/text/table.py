@@ -10,28 +10,22 @@ from pathlib import Path
 import numpy as np
 
 from isoline.errors import InputError
-from isoline.formats.source import (
-    CHUNK,
-    NOT_A_RECORDING,
-    Channel,
-    Source,
-    Trace,
-    most_missing,
-    spans,
-)
+from isoline.formats.source import CHUNK, NOT_A_RECORDING, Channel, Source, Trace, most_missing
 from isoline.formats.spool import Spool
 from isoline.formats.text.columns import Column, Role
 from isoline.formats.text.layout import find_layout
 from isoline.formats.text.rows import RowReader
-from isoline.formats.text.timing import StampError, Timing, changes, fit_timing
+from isoline.formats.text.timing import StampError, Timing, counter_jumps, fit_timing
 
-_TIME_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_TIME_UNITS = {1: "seconds", 1e-3: "milliseconds", 1e-6: "µs", 1e-9: "ns", 86_400: "days"}
 _UNSTATED_RATES = (50, 50_000)  # a thousandfold, so that exactly one unit of time fits
 _FASTEST_HEART_HZ = 5
 _EXG_COLUMN = re.compile(r"(?i)EXG.Channel.\d+")  # OpenBCI's, which are in µV unsaid
 
 
 class TextSource(Source):
+    is_table = True
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._layout = find_layout(path)
@@ -47,17 +41,17 @@ class TextSource(Source):
         return Channel(column.name, unit, column.role is Role.SIGNAL, column.is_idle, label)
 
     def traces(self, indices: Sequence[int], fs: float | None) -> list[Trace]:
-        clocks = self._clocks(indices)
-        reader = RowReader(self, self._layout, indices, clocks)
+        counters, times = self._clocks(indices)
+        reader = RowReader(self, self._layout, indices, clocks := counters + times)
         reader.read()
         spools, self._markers = reader.spools, reader.markers
         rate = fs or self._layout.preamble.fs
         for at, column in enumerate([self._layout.columns[n] for n in clocks], len(indices)):
             try:
                 if column.role is Role.COUNTER:
-                    jumps = _counter_jumps(spools[at], column.wraps_at)
+                    jumps = counter_jumps(spools[at])
                     # It places a loss exactly, where stamps that come in bursts cannot.
-                    if jumps and (spools[at] is spools[-1] or not _places_rows(spools[-1])):
+                    if jumps and not (times and _places_rows(spools[-1])):
                         spools = self._with_gaps(spools, jumps, column)
                 elif np.isfinite(spools[at].read(0, CHUNK)).sum() > 1:
                     timing = fit_timing(spools[at])
@@ -74,16 +68,16 @@ class TextSource(Source):
     def markers(self, fs: float) -> list[tuple[int, str]]:
         return self._markers
 
-    def _clocks(self, signals: Sequence[int]) -> list[int]:
-        """The best column of times, and a counter. A device's own times beat a computer's clock."""
+    def _clocks(self, signals: Sequence[int]) -> tuple[list[int], list[int]]:
+        """The counters, and the best times. A device's own times beat a computer's clock."""
         columns = {at: each for at, each in enumerate(self._layout.columns) if at not in signals}
         counters = [at for at, each in columns.items() if each.role is Role.COUNTER]
         ranked = sorted(
-            (not each.seconds, not each.is_named, each.role is Role.TIME, at)
+            (each.is_idle, not each.seconds, not each.is_named, each.role is Role.TIME, at)
             for at, each in columns.items()
             if each.role in (Role.TIME, Role.STAMP)
         )
-        return counters[:1] + [rank[-1] for rank in ranked[:1]]
+        return counters, [rank[-1] for rank in ranked[:1]]
 
     def _with_gaps(self, spools: list[Spool], jumps: dict[int, int], column: Column) -> list[Spool]:
         """`jumps` are the samples missing before some rows."""
@@ -130,20 +124,3 @@ def _places_rows(stamps: Spool) -> bool:
     with suppress(StampError):
         return not fit_timing(stamps).is_coarse
     return False
-
-
-def _counter_jumps(counts: Spool, wraps_at: int) -> dict[int, int]:
-    """Rows that a counter of rows or of packets skipped. One that falls with no cycle, or that
-    often falls short of its cycle, has started again."""
-    first = counts.read(0, CHUNK)
-    size = int(np.median(np.diff(rows))) if len(rows := changes(first)) > 2 else 1
-    peaks = first[:-1][first[1:] < first[:-1]]
-    restarts = len(peaks) > 3 and np.mean(peaks == wraps_at - 1) < 0.6
-    jumps: dict[int, int] = {}
-    for start, stop in spans(counts.length - 1):
-        steps = np.diff(np.clip(counts.read(start, stop + 1), -(2.0**60), 2.0**60))
-        if wraps_at and not restarts:
-            steps %= wraps_at
-        for at in np.flatnonzero(steps >= 2).tolist():
-            jumps[start + 1 + at] = size * (int(steps[at]) - 1)
-    return jumps

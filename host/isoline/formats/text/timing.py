@@ -2,7 +2,7 @@
 
 A stamp's lateness is how far it lies from an even grid. Rounding and bursts make lateness
 wobble; lost samples shift it for good. So a long step is a jump only if every stamp soon after it
-is later than every stamp shortly before. Of a packet's equal stamps, only the first counts.
+is later than every stamp shortly before. Of a packet's or a burst's stamps, only the first counts.
 """
 
 import math
@@ -17,6 +17,7 @@ from isoline.formats.source import CHUNK, spans
 from isoline.formats.spool import Spool
 
 _WINDOW = 1024  # stamps on each side of a step
+_LONGEST_BURST = 256  # rows
 _SLACK = 0.51  # periods
 _LEAST_SHIFT = 0.4  # periods
 
@@ -45,11 +46,14 @@ def fit_timing(stamps: Spool) -> Timing:
     first = stamps.read(0, CHUNK)
     if np.fmax.reduce(np.abs(first)) > 1e20:
         raise StampError("are too large")
-    if len(sizes := np.diff(changes(first))) == 0:
+    # A computer stamps the rows of a burst as it reads them, far faster than they were sampled.
+    lag = min(_LONGEST_BURST, len(first) // 4 + 1)
+    close = np.fmax(0, pd.Series(first).diff(lag).quantile(0.1) / lag / 4)
+    if len(sizes := np.diff(changes(first, close))) == 0:
         raise StampError("do not advance")
     packet = int(np.median(sizes))
     if packet > 1:
-        stamps = _packet_starts(stamps, skip_first=len(sizes) > 2 and sizes[0] < packet)
+        stamps = _packet_starts(stamps, close, skip_first=len(sizes) > 2 and sizes[0] < packet)
     period, tick, slack = _rough_period(stamps.read(0, CHUNK))
     if not period > 0:
         raise StampError("do not advance")
@@ -57,7 +61,7 @@ def fit_timing(stamps: Spool) -> Timing:
     starts, out_of_order = _find_jumps(stamps, period, tick, slack, reach)
     runs = list(pairwise([0, *starts, stamps.length]))
     period, error, wobble = _fit_period(stamps, runs, period)
-    jumps = {}
+    jumps, is_at_end = {}, np.isnan(first[:packet]).argmin() == packet - 1  # a packet's stamp
     for (start, row), (_, last) in pairwise(runs):
         before = _lateness(stamps, max(start, row - reach), row, period)
         after = _lateness(stamps, row, min(last, row + reach), period)
@@ -66,22 +70,44 @@ def fit_timing(stamps: Spool) -> Timing:
         if np.mean(sizes == packet) > 0.8 and abs(missing - packets) * period < slack:
             missing = packets
         if round(missing) > 0:
-            jumps[row] = round(missing)
+            jumps[row - is_at_end * (packet - 1)] = round(missing)
     is_even = packet == 1 and tick < 1.5 * period and out_of_order < stamps.length / 50
     return Timing(period, error, jumps, out_of_order * is_even, packet > 1 or wobble > period / 2)
 
 
-def changes(values: Floats) -> np.ndarray:
-    """The rows whose value is known, and is not the last known one again."""
+def changes(values: Floats, close: float = 0) -> np.ndarray:
+    """The rows whose value is known, and is further than `close` from the last known one."""
     rows = np.flatnonzero(~np.isnan(values))
-    return rows[values[rows] != np.r_[np.nan, values[rows[:-1]]]]
+    return rows[np.abs(np.diff(values[rows], prepend=np.inf)) > close]
 
 
-def _packet_starts(stamps: Spool, skip_first: bool) -> Spool:
+def counter_jumps(counts: Spool) -> dict[int, int]:
+    """Rows that a counter of rows or of packets skipped. One that falls with no cycle, or that
+    often falls short of its cycle, has started again."""
+    first = counts.read(0, CHUNK)
+    if len(rows := changes(first)) < 3 or (step := np.median(steps := np.diff(first[rows]))) <= 0:
+        return {}
+    size, falls, cycle = np.median(np.diff(rows)), steps[steps < 0], np.ptp(first[rows]) + step
+    whole = np.sum(falls == step - cycle)
+    if whole < 2 and (binary := 2 ** np.ceil(np.log2(cycle))) < 1.02 * cycle:
+        cycle = binary  # a loss hid its ends
+    wraps = whole > 0.6 * len(falls) or (0 < len(falls) < 4 and falls.max() < -0.9 * cycle)
+    jumps: dict[int, int] = {}
+    for start, stop in spans(counts.length):
+        values = counts.read(start := max(0, start - _WINDOW), stop)
+        steps = np.diff(values[rows := changes(values)])
+        steps = (steps % cycle if wraps else steps) / step
+        missing = np.rint(steps * size) - np.diff(rows)
+        for at in np.flatnonzero((steps >= 2) & (missing > 0)).tolist():
+            jumps.setdefault(start + int(rows[at + 1]), int(missing[at]))
+    return jumps
+
+
+def _packet_starts(stamps: Spool, close: float, skip_first: bool) -> Spool:
     starts, last = Spool(), math.nan
     for start, stop in spans(stamps.length):
         values = np.r_[last, stamps.read(start, stop)]
-        rows, kept = changes(values), np.full(len(values), np.nan)
+        rows, kept = changes(values, close), np.full(len(values), np.nan)
         last = values[rows[-1]] if len(rows) else last
         rows = rows[1:] if skip_first and not start else rows  # a recording begins mid-packet
         kept[rows] = values[rows]
