@@ -8,8 +8,15 @@ import numpy as np
 import pytest
 
 from isoline.emulation.processor import Processor
-from isoline.toolchain.compile import FIRMWARE, built_modules, compile_source, viper_functions
+from isoline.toolchain.compile import (
+    FIRMWARE,
+    built_modules,
+    compile_for_board,
+    compile_source,
+    viper_functions,
+)
 from isoline.toolchain.mpy import viper_code
+from isoline.toolchain.tighten import tightened
 from isoline_firmware.design.from_source import for_one_row
 from support.random_kernels import EDGES, HEADER, WORDS, random_kernel
 
@@ -18,9 +25,9 @@ LONGEST_OLD_JUMP = 2048
 processor = cache(Processor)
 
 
-def results(source, seed, architecture="armv6m", counts=(0, 1, 4, 4, 4, 4)):
+def results(source, seed, architecture="armv6m", counts=(0, 1, 4, 4, 4, 4), by=compile_source):
     """All that a module's kernel leaves in memory, for inputs that lie on the limits it tests."""
-    (code,) = viper_code(compile_source(source, "kernel.py", architecture))
+    (code,) = viper_code(by(source, "kernel.py", architecture))
     kernel = processor(architecture).callable("under test", code)
     generator, left = np.random.default_rng(seed), []
     for count in counts:
@@ -41,15 +48,43 @@ def built(source):
 
 
 @pytest.mark.parametrize(("architecture", "seeds"), [("armv6m", 120), ("rv32imc", 30)])
-def test_tuned_and_unrolled_kernels_do_what_their_source_does(architecture, seeds):
+def test_tuned_unrolled_and_tightened_kernels_do_what_their_source_does(architecture, seeds):
     written_out = 0
     for seed in range(seeds):
         source = HEADER + random_kernel("kernel", f"{architecture} {seed}")
         expected = results(source, seed, architecture)
         for name, rewritten in built(source).items():
-            assert results(rewritten, seed, architecture) == expected, f"{source}\n{rewritten}"
+            given = results(rewritten, seed, architecture, by=compile_for_board)
+            assert given == expected, f"{source}\n{rewritten}"
             written_out += name != "kernel" and "for tap" in source and "for tap" not in rewritten
     assert written_out > seeds / 5
+
+
+@pytest.mark.parametrize("rows", [20, 40, 300], ids=["near", "beyond 256 bytes", "beyond 2 kB"])
+def test_tightened_branches_reach_any_distance_and_wide_numbers_any_alignment(rows):
+    lines = (f"  row[{at % 9}] += state[{at % 7}] >> {at % 3} ^ {70001 + at}" for at in range(rows))
+    source = kernel_of("for _ in range(count):", " if row[1] > state[2]:", *lines, " row[1] -= 9")
+    for seed in range(4):
+        assert results(source, seed, by=compile_for_board) == results(source, seed)
+
+
+@pytest.mark.parametrize(
+    ("halfwords", "expected"),
+    [
+        ("b5fe 2203 4601 1889 4608 bdfe", "b5fe 1cc0 bdfe"),  # r0 + 3, by way of r1 and r2
+        ("b5fe 2200 4110 bdfe", None),  # a shift right by 0 has no immediate form
+        ("b5fe 6801 bdfe", None),  # a load may be of a peripheral
+        ("b510 2203 4601 1889 4608 bd10", None),  # not every register is saved
+        ("b5fe 4288 4602 d000 4608 bdfe", None),  # flags that live past another instruction
+        ("b5fe a901 4602 bdfe", None),  # the frame's address is taken
+        ("b5fe b402 9900 bc02 4602 bdfe", None),  # the frame is read under a push
+    ],
+)
+def test_machine_code_is_tightened_only_where_that_is_sound(halfwords, expected):
+    def binary(text):
+        return array("H", (int(each, 16) for each in text.split())).tobytes()
+
+    assert tightened(binary(halfwords)) == binary(expected or halfwords)
 
 
 def kernel_of(*lines):

@@ -1,10 +1,16 @@
-"""The build's slimming changes no value, and leaves alone what it cannot prove constant."""
+"""The build's slimming changes no value, and leaves alone or refuses what it cannot prove."""
 
 import ast
+import builtins
+import re
+import symtable
 
 import pytest
 
-from isoline.toolchain.compile import FIRMWARE
+from isoline.errors import IsolineError
+from isoline.toolchain.bundle import bundled
+from isoline.toolchain.compile import board_sources
+from isoline.toolchain.shorten import Shortener
 from isoline.toolchain.slim import slimmed
 
 
@@ -52,27 +58,90 @@ def test_what_may_not_be_a_whole_constant_stays(slim, source):
     assert slim(source) == ast.unparse(ast.parse(source))
 
 
-def test_every_name_that_slimmed_firmware_imports_is_still_there():
-    def bound(tree):
-        nodes = list(ast.walk(tree))
-        names = {
-            node.id
-            for node in nodes
-            if isinstance(getattr(node, "ctx", 0), ast.Store) and isinstance(node, ast.Name)
-        }
-        return names | {
-            getattr(node, "asname", None) or getattr(node, "name", None) for node in nodes
-        }
+def shortened(source, others=""):
+    module = ast.parse(source)
+    shortener = Shortener([module, ast.parse(others)])
+    for step in (shortener.members, shortener.arguments, shortener.globals):
+        step(module)
+    return ast.unparse(module)
 
-    trees = {
-        path: ast.parse(slimmed(path, path.read_text("utf-8"))) for path in FIRMWARE.rglob("*.py")
+
+PROGRAM = """
+_STEP = 2
+class Counter:
+    _total = 1
+    def _add(self, amount, scale=_STEP):
+        self._total += sum(amount * each for each in range(scale + 1))
+    def twice(self, amount):
+        self._add(amount)
+        self._add((lambda amount: amount + _STEP)(amount))
+        return self._total
+"""
+
+
+def test_shortened_names_give_the_same_result():
+    names = {}
+    exec(short := shortened(PROGRAM), names)
+    assert names["Counter"]().twice(5) == 1 + 3 * 5 + 3 * 7
+    assert not re.search("_STEP|_total|_add|amount|scale", short)
+
+
+@pytest.mark.parametrize(
+    ("name", "elsewhere"),
+    [
+        ("_total", "counter._total"),
+        ("_total", "getattr(counter, '_total')"),
+        ("_total", "def peek(self): return self._total"),
+        ("_add", "class Faster(module.Counter): pass"),
+        ("amount", "counter.twice(amount=1)"),
+        ("_STEP", "from .module import _STEP"),
+        ("_STEP", "module._STEP"),
+    ],
+)
+def test_a_name_that_another_module_could_reach_is_kept(name, elsewhere):
+    assert shortened(PROGRAM, elsewhere).count(name) == PROGRAM.count(name)
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        ("def f(): 0", "f would mean two things"),
+        ("from os import f", "f would mean two things"),
+        ("def min(): 0", "min would mean two things"),
+        ("from .first import f as g", "without `as`"),
+        ("from . import first", "import its names"),
+        ("for f in (): pass", "cannot tell"),
+    ],
+)
+def test_modules_that_would_clash_are_not_bundled(second, cause):
+    modules = {"first": ast.parse("def f(): 0"), "second": ast.parse(second)}
+    with pytest.raises(IsolineError, match=cause):
+        bundled(modules, {"_both": ("first", "second")})
+
+
+def test_every_name_that_the_boards_modules_use_or_import_is_there():
+    sources = board_sources()
+    unread = "from __future__ import annotations\n"  # as MicroPython leaves them
+    tables = {
+        name: symtable.symtable(unread + text, name, "exec") for name, text in sources.items()
     }
-    checked = 0
-    for path, tree in trees.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level and node.module:
-                source = path.parents[node.level - 1] / f"{node.module.replace('.', '/')}.py"
-                if source in trees:
-                    assert {alias.name for alias in node.names} <= bound(trees[source]), path
-                    checked += 1
-    assert checked > 50
+    bound = {
+        name: {each.get_name() for each in table.get_symbols() if each.is_local()}
+        for name, table in tables.items()
+    }
+
+    def globals_of(table):
+        own = {each.get_name() for each in table.get_symbols() if each.is_global()}
+        return own.union(*map(globals_of, table.get_children()))
+
+    given = {"__file__", "const", "micropython", "ptr8", "ptr16", "ptr32", "uint", *dir(builtins)}
+    for name, text in sources.items():
+        assert globals_of(tables[name]) <= bound[name] | given, name
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                path = name.split(".")[: -node.level] + ([node.module] if node.module else [])
+                there = bound.get(".".join(path)) or bound[".".join([*path, "__init__"])]
+                for alias in node.names:
+                    assert alias.name in there or ".".join([*path, alias.name]) in sources, name
+    assert {"GAP", "new_block"} <= bound["block"]
+    assert "Settings" in bound["settings"]

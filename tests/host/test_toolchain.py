@@ -19,7 +19,8 @@ ARCHITECTURE_CODES = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 1
 def test_every_file_cross_compiles_with_no_message(architecture):
     compiled = compile_firmware(architecture)
     for path in FIRMWARE.rglob("*.py"):
-        assert path.relative_to(FIRMWARE.parent).with_suffix(".mpy").as_posix() in compiled
+        name = path.relative_to(FIRMWARE.parent).with_suffix(".mpy").as_posix()
+        assert name in compiled or path.stem == "__init__"
     header = compiled["isoline_firmware/kernels/unanr_10.mpy"][:3]
     assert (header[:2], header[2] >> 2 & 15) == (b"M\x06", ARCHITECTURE_CODES[architecture])
 

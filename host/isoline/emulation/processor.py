@@ -15,7 +15,13 @@ import unicorn
 from unicorn import arm_const, riscv_const
 
 from isoline.errors import IsolineError
-from isoline.toolchain.compile import FIRMWARE, built_modules, compile_source, viper_functions
+from isoline.toolchain.compile import (
+    FIRMWARE,
+    built_modules,
+    compile_for_board,
+    compile_source,
+    viper_functions,
+)
 from isoline.toolchain.mpy import viper_code
 from isoline_firmware.design.step import Step
 
@@ -76,7 +82,8 @@ def _kernel_code(kernel: str, taps: int, architecture: str, built: bool) -> byte
     modules = built_modules(kernel, source) if built else {kernel: source}
     name = f"{kernel}_{taps}" if f"{kernel}_{taps}" in modules else kernel
     names = [function.name for function in viper_functions(ast.parse(modules[name]))]
-    return viper_code(compile_source(modules[name], path.name, architecture))[names.index(name)]
+    mpy = (compile_for_board if built else compile_source)(modules[name], path.name, architecture)
+    return viper_code(mpy)[names.index(name)]
 
 
 def kernel_code(step: Step, architecture: str, built: bool = True) -> bytes:

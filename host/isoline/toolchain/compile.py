@@ -15,14 +15,42 @@ import mpy_cross
 import isoline_firmware
 from isoline.errors import IsolineError
 from isoline.system.resources import cache_folder, cached
+from isoline.toolchain.bundle import bundled, drop_unused_numbers
 from isoline.toolchain.facts import constants_of
-from isoline.toolchain.slim import slimmed
+from isoline.toolchain.mpy import with_viper_code
+from isoline.toolchain.shorten import Shortener
+from isoline.toolchain.slim import slimmed, text_for_board
+from isoline.toolchain.tighten import tightened
 from isoline.toolchain.tune import tune
 from isoline.toolchain.unroll import unrolled
 from isoline_firmware.settings import DEFAULT_TAPS
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 FIRMWARE = Path(isoline_firmware.__file__).parent
+BUNDLES = {
+    "_core": (
+        "version",
+        "errors",
+        "block",
+        "loading",
+        "board.clock",
+        "board.storage",
+        "board.device",
+    ),
+    "_link": ("link.codec", "link.packing", "link.receiver", "link.serial_port", "link.server"),
+    "_options": ("design.fixed", "design.stages", "design.step", "settings"),
+    "_design": ("design.chain", "design.building", "design.trial"),
+    "_live": (
+        "board.hardware",
+        "board.button",
+        "board.sampling.ring",
+        "board.sampling.sampler",
+        "board.front_ends.calibration",
+        "live.stream",
+    ),
+    "_dma": ("board.sampling.dma",),
+    "_requests": ("live.acquisition",),
+}
 
 
 @cache
@@ -47,6 +75,12 @@ def compile_source(source: str, name: str, architecture: str) -> bytes:
         if process.returncode or message:
             raise IsolineError(f"{name} does not compile for {architecture}: {message}")
         return mpy_path.read_bytes()
+
+
+def compile_for_board(source: str, name: str, architecture: str) -> bytes:
+    """As `compile_source`, with the machine code tightened for a Cortex-M0."""
+    mpy = compile_source(source, name, architecture)
+    return with_viper_code(mpy, tightened) if architecture == "armv6m" else mpy
 
 
 def viper_functions(module: ast.Module) -> list[ast.FunctionDef]:
@@ -111,17 +145,34 @@ def built_source(path: Path) -> str:
     return _modules(path)[path.stem]
 
 
-def _archive(architecture: str, files: list[Path], target: Path) -> None:
+def board_sources() -> dict[str, str]:
+    """The firmware's modules as a board gets them, by their names within the package."""
+    modules = {}
+    for path in sorted(FIRMWARE.rglob("*.py")):
+        for name, source in _modules(path).items():
+            folders = path.parent.relative_to(FIRMWARE).parts
+            modules[".".join([*folders, name])] = ast.parse(slimmed(path, source))
+    shortener = Shortener(modules.values())
+    for name, module in modules.items():
+        shortener.members(module)
+        if "." in name:  # the top of the package is what a user's program calls
+            shortener.arguments(module)
+    modules = bundled(modules, BUNDLES)
+    drop_unused_numbers(modules, [*BUNDLES, *(name for name in modules if "kernels." in name)])
+    for module in modules.values():
+        shortener.globals(module)
+    return {name: text_for_board(module) for name, module in modules.items()}
+
+
+def _archive(architecture: str, target: Path) -> None:
     with ZipFile(target, "w") as archive:
-        for path in files:
-            folder = path.parent.relative_to(FIRMWARE.parent).as_posix()
-            if path.suffix != ".py":
-                archive.writestr(f"{folder}/{path.name}", path.read_bytes())
-                continue
-            for name, source in _modules(path).items():
-                # A board keeps each name in RAM for good, and has the module's own already.
-                mpy = compile_source(slimmed(path, source), name, architecture)
-                archive.writestr(f"{folder}/{name}.mpy", mpy)
+        for name, source in board_sources().items():
+            # A folder is a package without such a file, whose path a board would keep in RAM.
+            if source or not name.endswith(".__init__"):
+                mpy = compile_for_board(source, name.rpartition(".")[2], architecture)
+                archive.writestr(f"{FIRMWARE.name}/{name.replace('.', '/')}.mpy", mpy)
+        for path in sorted(FIRMWARE.rglob("*.bin")):
+            archive.writestr(path.relative_to(FIRMWARE.parent).as_posix(), path.read_bytes())
 
 
 def compile_firmware(architecture: str) -> dict[str, bytes]:
@@ -129,5 +180,5 @@ def compile_firmware(architecture: str) -> dict[str, bytes]:
     files = sorted(FIRMWARE.rglob("*.py")) + sorted(FIRMWARE.rglob("*.bin"))
     sources = [(path.relative_to(FIRMWARE).as_posix(), path.read_bytes()) for path in files]
     kept = _cache_file(architecture, ".zip", version("mpy-cross"), sources)
-    with ZipFile(cached(kept, partial(_archive, architecture, files))) as archive:
+    with ZipFile(cached(kept, partial(_archive, architecture))) as archive:
         return {name: archive.read(name) for name in archive.namelist()}

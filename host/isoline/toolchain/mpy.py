@@ -1,6 +1,7 @@
-"""Finds the viper functions in a .mpy file (format 6.3)."""
+"""Finds and replaces the viper functions in a .mpy file (format 6.3)."""
 
 import io
+from collections.abc import Callable, Iterator
 
 _VIPER = 2
 _BYTECODE = 0
@@ -25,21 +26,27 @@ def _skip_constant(stream: io.BytesIO) -> None:
         stream.read(_number(stream) + (kind in (_STRING, _BYTES)))
 
 
-def _collect(stream: io.BytesIO, found: list[bytes]) -> None:
-    header = _number(stream)
+def _encoded(number: int) -> bytes:
+    shifts = range((number.bit_length() - 1) // 7 * 7, -1, -7)
+    return bytes(number >> shift & 0x7F | 0x80 * bool(shift) for shift in shifts)
+
+
+def _within(stream: io.BytesIO) -> Iterator[tuple[int, int, bytes]]:
+    start, header = stream.tell(), _number(stream)
     kind, has_children = header & 3, header & 4
     code = stream.read(header >> 3)
+    if kind == _VIPER:
+        yield start, stream.tell(), code
     if kind != _BYTECODE:
         _number(stream)  # viper's scope flags, or where a native function's prelude is
-    if kind == _VIPER:
-        found.append(code)
     for _ in range(_number(stream) if has_children else 0):
-        _collect(stream, found)
+        yield from _within(stream)
 
 
-def viper_code(mpy: bytes) -> list[bytes]:
-    """The machine code of each viper function, in the order of the source."""
-    stream = io.BytesIO(mpy[4:])
+def _vipers(mpy: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Where each viper function's header starts and its code ends, and that code."""
+    stream = io.BytesIO(mpy)
+    stream.seek(4)
     names, constants = _number(stream), _number(stream)
     for _ in range(names):
         length = _number(stream)
@@ -47,6 +54,16 @@ def viper_code(mpy: bytes) -> list[bytes]:
             stream.read((length >> 1) + 1)
     for _ in range(constants):
         _skip_constant(stream)
-    found: list[bytes] = []
-    _collect(stream, found)
-    return found
+    return _within(stream)
+
+
+def viper_code(mpy: bytes) -> list[bytes]:
+    """The machine code of each viper function, in the order of the source."""
+    return [code for _, _, code in _vipers(mpy)]
+
+
+def with_viper_code(mpy: bytes, rewrite: Callable[[bytes], bytes]) -> bytes:
+    for start, end, old in reversed(list(_vipers(mpy))):
+        code, kind = rewrite(old), mpy[end - len(old) - 1] & 7
+        mpy = mpy[:start] + _encoded(len(code) << 3 | kind) + code + mpy[end:]
+    return mpy

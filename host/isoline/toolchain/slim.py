@@ -7,12 +7,17 @@ CPython, the type checker or the compiler goes. A name that is bound twice is le
 
 import ast
 from collections import Counter
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 
 from isoline.toolchain.facts import LARGEST_CONSTANT, assigned_in, names_in, value_of
 
-_ON_A_BOARD = {"TYPE_CHECKING": False, "sys.implementation.name == 'micropython'": True}
+_ON_A_BOARD = {
+    "TYPE_CHECKING": False,
+    "sys.implementation.name == 'micropython'": True,
+    "sys.implementation.name == 'micropython' and __file__.endswith('.py')": False,
+}
 
 
 def _for_a_board(body: list[ast.stmt]) -> list[ast.stmt]:
@@ -21,7 +26,7 @@ def _for_a_board(body: list[ast.stmt]) -> list[ast.stmt]:
         match statement:
             case ast.If(test, then, otherwise) if ast.unparse(test) in _ON_A_BOARD:
                 kept += then if _ON_A_BOARD[ast.unparse(test)] else otherwise
-            case ast.Assign([ast.Name("TYPE_CHECKING")]):
+            case ast.Assign([ast.Name("TYPE_CHECKING")]) | ast.Expr(ast.Constant()):
                 pass
             case _:
                 kept.append(statement)
@@ -83,11 +88,17 @@ class _Inliner(ast.NodeTransformer):
             case ast.Name(ctx=ast.Load()) | ast.Attribute(ast.Name(), ctx=ast.Load()):
                 if (spelling := ast.unparse(node)) in self._numbers:
                     return ast.Constant(self._numbers[spelling])
-        match self.generic_visit(node):
-            case ast.Assign([ast.Tuple()], ast.Tuple([_, _, *_] as values)) as assignment:
-                # ast.unparse would add brackets, and MicroPython would then allocate a tuple.
-                assignment.value = ast.Name(", ".join(map(ast.unparse, values)), ast.Load())
-        return node
+        return self.generic_visit(node)
+
+
+def text_for_board(module: ast.Module) -> str:
+    """ast.unparse would bracket the right of `a, b = c, d`, and MicroPython then builds a tuple."""
+    module = deepcopy(module)
+    for node in ast.walk(module):
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Tuple([_, _, *_] as values)):
+                node.value = ast.Name(", ".join(map(ast.unparse, values)), ast.Load())
+    return ast.unparse(ast.fix_missing_locations(module))
 
 
 def slimmed(path: Path, source: str) -> str:
@@ -97,7 +108,7 @@ def slimmed(path: Path, source: str) -> str:
     numbers = _numbers(path, module)
     _Inliner(numbers).visit(module)
     text = ast.unparse(module)
-    used = set(names_in(ast.parse(text)))
+    used = set(names_in(module))
     body: list[ast.stmt] = []
     for statement in module.body:
         match statement:
@@ -113,8 +124,10 @@ def slimmed(path: Path, source: str) -> str:
                 ]
                 if not statement.names:
                     continue
+            case ast.Import([ast.alias("sys" | "time" as name)]) if name not in used:
+                continue
             case ast.Assign([ast.Name(name)]) if name in numbers and name.startswith("_"):
                 continue
         body.append(statement)
     module.body = body
-    return ast.unparse(module)
+    return text_for_board(module)

@@ -88,8 +88,8 @@ def read(_address):
 
 
 micropython.heap_lock()
-ads1292r._put_frame(frame, ring.state, ring.words)
-whole = max30003._empty_fifo(read, ring.state, ring.words, 0)
+ads1292r.put_frame(frame, ring.state, ring.words)
+whole = max30003.empty_fifo(read, ring.state, ring.words, 0)
 micropython.heap_unlock()
 rows = taken(ring)
 assert whole

@@ -53,7 +53,7 @@ _ECG_OFF = const(0x0C)  # IN2N and IN2P, among the status word's lead-off bits
 
 
 @micropython.viper
-def _put_frame(frame: ptr8, state, words):
+def put_frame(frame: ptr8, state, words):
     for at in range(2):
         status = frame[at] << 16 | frame[at + 1] << 8 | frame[at + 2]
         if status & 0xF01FFF == 0xC00000:
@@ -152,7 +152,7 @@ class Ads1292r(TickedSampler):
 
     def sample(self, late_us: int) -> None:
         self._read_frame()
-        _put_frame(self._frame, self.ring.state, self.ring.words)
+        put_frame(self._frame, self.ring.state, self.ring.words)
 
     def start(self) -> None:
         ready = self._ready

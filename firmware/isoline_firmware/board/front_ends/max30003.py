@@ -43,7 +43,7 @@ _FULL_CODE = const(1 << 17)
 
 
 @micropython.viper
-def _empty_fifo(read, state, words, flags: int) -> bool:
+def empty_fifo(read, state, words, flags: int) -> bool:
     """Move the FIFO's samples into the ring; False if it has overflowed."""
     for _ in range(_FIFO_WORDS):
         word = int(read(_ECG_FIFO))
@@ -109,7 +109,7 @@ class Max30003(Sampler):
         if not self._timer or not self._answers():
             return
         flags = LEAD_OFF if self._read(_STATUS) & _DCLOFFINT else 0
-        if not _empty_fifo(self._read_word, ring.state, ring.words, flags):
+        if not empty_fifo(self._read_word, ring.state, ring.words, flags):
             self._write(_FIFO_RST, 0)
             period_us = 1000000 // (self.rate_mhz // 1000)
             lost = (ticks_diff(ticks_us(), self._emptied_at) + period_us // 2) // period_us
