@@ -14,11 +14,13 @@ def ptr16(address):
     raise NotImplementedError("only compiled kernels can follow an address")
 
 
+def ptr8(address):
+    raise NotImplementedError("only compiled kernels can follow an address")
+
+
 def uint(pointer):
     raise NotImplementedError("only compiled kernels can take an address")
 
-
-ptr8 = bytearray
 
 if sys.implementation.name == "micropython":
     import micropython

@@ -19,7 +19,7 @@ from isoline_firmware.design.chain import kernel_module
 # A check notes the line of the first fault, which compiles far sooner than raising would.
 PRELUDE = """
 from numba import njit
-from numpy import uint16
+from numpy import uint8, uint16
 
 jit = njit(cache=True, _nrt=False)
 
@@ -32,6 +32,8 @@ def _within(value, low, high, line, _fault):
         _fault[0] = line
     return 0
 """
+
+VIEWS = {"ptr32": "", "ptr16": ".view(uint16)", "ptr8": ".view(uint8)"}
 
 
 def is_call(node, name):
@@ -78,7 +80,7 @@ class AddChecks(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node):
-        if not (is_call(node, "ptr32") or is_call(node, "ptr16")):
+        if node.func.id not in VIEWS:
             return self.generic_visit(node)
         (address,) = node.args
         assert isinstance(address, ast.BinOp), "write ptr32(uint(pointer) + bytes)"
@@ -87,8 +89,7 @@ class AddChecks(ast.NodeTransformer):
         base = address.left.args[0].id
         words = f"({self.text(address.right)}) >> 2"
         start = self.within(words, 0, f"len({base}) + 1", node.lineno)
-        view = ".view(uint16)" if is_call(node, "ptr16") else ""
-        return self.expression(f"{base}[{ast.unparse(start)}:]{view}")
+        return self.expression(f"{base}[{ast.unparse(start)}:]{VIEWS[node.func.id]}")
 
 
 def compile_checked(source, name, constants):

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .fused import WIDTH
 from .network import LAG, LAYERS, OUTPUTS, Network, readings
 
 
@@ -28,5 +27,5 @@ def exported(network: Network) -> bytes:
             parts.append(_words(readings(index) @ [1, 1 << 8, 1 << 16]))
         else:
             parts.append(_offset_bytes(np.column_stack([*tap, bias])))
-        parts.append(_offset_bytes(mix.T.reshape(WIDTH, 4, -1).swapaxes(1, 2)))
+        parts.append(_offset_bytes(mix.T))
     return b"".join(parts)

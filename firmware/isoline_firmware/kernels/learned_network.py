@@ -9,9 +9,8 @@ between 0 and 16. In a layer with no source it is one feature, some hops before 
 
 learned.bin is little-endian words: the number of layers, and how many hops late the outputs are.
 Then for each layer: stride, source, spacing, the tap kept and the layer joined (−1 for none); a
-word for each unit, of three taps and a bias, or of a feature, its age and its echo; and eight
-words for each unit, whose byte b of word w weighs it into channel 8b + w. A weight's byte is its
-value plus 128.
+word for each unit, of three taps and a bias, or of a feature, its age and its echo; and 32
+bytes for each unit, which weigh it into the channels. A weight's byte is its value plus 128.
 
 On a hop's row, REFERENCE and OFFSET get how far to turn down each band, in 64ths, five to a word.
 SCRATCH_A gets the logit of a beat, HEART_RATE the SNR in bels and QUALITY the logit of bad signal.
@@ -25,7 +24,7 @@ import os
 from array import array
 
 from ..design.step import Step
-from ..viper import const, micropython, ptr16, ptr32, uint
+from ..viper import const, micropython, ptr8, ptr16, ptr32, uint
 
 _REFERENCE = const(1)
 _OFFSET = const(3)
@@ -35,14 +34,14 @@ _BEAT = const(4)
 _QUALITY = const(10)
 _ROW_BYTES = const(44)
 
-UNROLLED_TAPS = (8,)
+UNROLLED_TAPS = (32,)
 
 _WIDTH = const(32)
 _FRAME_BYTES = const(2 * _WIDTH)
 _CEILING = const(16 << 8)
 _ZERO = const(1 << 15)  # of a channel, since viper reads 16 bits unsigned
 _GAINS = const(9)
-_CHANNEL_MASK = const(0xFFFF)
+_HALF = const(64)  # each sum starts here, so that shifting it rounds
 _FEATURE_HOPS = const(256)
 
 _LAYERS = const(0)  # in the file
@@ -60,10 +59,9 @@ _LAYER_WORDS = const(_MIX + _WIDTH * _WIDTH // 4)
 # The state starts with the 32 sums, which one instruction can then reach.
 _UNITS = const(32)  # then only those that are not zero, each above its place in the mix
 _SILENCE = const(64)
-_TAPS = const(80)  # words of the mix for each unit
-_CHANNELS = const(81)  # a variable, or LLVM would unroll the loops over them and not vectorise
-_HOP = const(82)
-_FEATURES = const(83)
+_TAPS = const(80)  # _WIDTH, under the name by which the build knows a loop to write out
+_HOP = const(81)
+_FEATURES = const(82)
 _RINGS = const(_FEATURES + 3 * _FEATURE_HOPS)
 _START = const(0)  # of each layer's ring of frames, in bytes
 _SIZE = const(1)
@@ -74,7 +72,6 @@ _RING_BYTES = const(12)
 @micropython.viper
 def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
     taps = state[_TAPS]
-    channels = state[_CHANNELS]
     units = ptr32(uint(state) + 4 * _UNITS)
     for _ in range(count):
         if row[_BEAT]:
@@ -93,7 +90,7 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                 kept = joined = ptr16(uint(state) + 4 * _SILENCE)
                 active = 0
                 if layer[_SOURCE] < 0:
-                    for unit in range(channels):
+                    for unit in range(taps):
                         word = words[unit]
                         feature = row[_HEART_RATE]
                         if (word & 12) != 12:
@@ -115,7 +112,7 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                     oldest = ptr16(uint(state) + (ring[_START] + at))
                     if layer[_KEEPS] >= 0:
                         kept = middle if layer[_KEEPS] else newest
-                    for unit in range(channels):
+                    for unit in range(taps):
                         word = words[unit]
                         units[unit] = (
                             ((word & 255) - 128) * (newest[unit] - _ZERO)
@@ -123,7 +120,7 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                             + ((word >> 16 & 255) - 128) * (oldest[unit] - _ZERO)
                             + (((word >> 24 & 255) - 128) << 9)
                         )
-                    for unit in range(channels):
+                    for unit in range(taps):
                         value = units[unit] + 32 >> 6
                         units[active] = value << 5 | unit
                         active += 0 - value >> 31 & 1
@@ -131,17 +128,13 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                 excess = _ZERO  # and what the weights' 128 adds to every sum
                 for turn in range(active):
                     value = units[turn]
-                    mix = ptr32(uint(layer) + (4 * _MIX + ((value & 31) << 5)))
+                    mix = ptr8(uint(layer) + (4 * _MIX + ((value & 31) << 5)))
                     value >>= 5
                     if value > _CEILING:
                         value = _CEILING
                     excess += value
                     for tap in range(taps):
-                        word = mix[tap]
-                        state[tap] += (word & 255) * value
-                        state[tap + 8] += (word >> 8 & 255) * value
-                        state[tap + 16] += (word >> 16 & 255) * value
-                        state[tap + 24] += (word >> 24 & 255) * value
+                        state[tap] += mix[tap] * value
 
                 if layer[_JOINS] >= 0:
                     ring = ptr32(uint(state) + (4 * _RINGS + _RING_BYTES * layer[_JOINS]))
@@ -150,10 +143,9 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                 at = ring[_NEWEST] + _FRAME_BYTES
                 ring[_NEWEST] = at if at < ring[_SIZE] else 0
                 frame = ptr16(uint(state) + (ring[_START] + ring[_NEWEST]))
-                for unit in range(channels):
-                    value = (state[unit] + 64 >> 7) - excess + kept[unit] + joined[unit]
-                    frame[unit] = value & _CHANNEL_MASK
-                    state[unit] = 0
+                for tap in range(taps):
+                    frame[tap] = (state[tap] >> 7) - excess + kept[tap] + joined[tap]
+                    state[tap] = _HALF
 
             row[_REFERENCE] = row[_OFFSET] = 0
             for band in range(_GAINS):
@@ -196,10 +188,11 @@ def network_step() -> Step:
             frames[source] = max(frames[source], 2 * network[layer + _SPACING] + 1)
 
     start = 4 * _RINGS + _RING_BYTES * len(frames)
-    step = Step("learned_network", (start + _FRAME_BYTES * sum(frames)) // 4, taps=_WIDTH // 4)
+    step = Step("learned_network", (start + _FRAME_BYTES * sum(frames)) // 4, taps=_WIDTH)
     step.memory = network
-    step.state[_TAPS] = _WIDTH // 4
-    step.state[_CHANNELS] = _WIDTH
+    step.state[_TAPS] = _WIDTH
+    for channel in range(_WIDTH):
+        step.state[channel] = _HALF
     for first, end in ((_SILENCE, _TAPS), (start // 4, len(step.state))):
         for word in range(first, end):
             step.state[word] = _ZERO - (_ZERO << 16)

@@ -36,6 +36,7 @@ def _cast_to(pointer: Any) -> Any:
 
 overload(viper.uint)(lambda pointer: lambda pointer: _address_of(pointer))  # type: ignore[call-arg]
 overload(viper.ptr32)(_cast_to(_WORDS))
+overload(viper.ptr8)(_cast_to(types.CPointer(types.uint8)))
 overload(viper.ptr16)(_cast_to(types.CPointer(types.uint16)))
 
 

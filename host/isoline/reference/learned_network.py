@@ -38,7 +38,7 @@ def network(features: Array) -> Said:
         stride, source, spacing, keeps, joins = layer[:_HEADER_WORDS]
         octets = layer[_HEADER_WORDS:].view(np.uint8).reshape(-1, 4)
         weights = octets - 128.0
-        mix = weights[_WIDTH:].reshape(_WIDTH, -1, 4).T.reshape(_WIDTH, _WIDTH) / 128
+        mix = weights[_WIDTH:].reshape(_WIDTH, _WIDTH).T / 128
         if source < 0:
             frame = mix @ [_read(features, *unit)[::stride] for unit in octets[:_WIDTH, :3]]
         else:
