@@ -16,7 +16,7 @@ from isoline.view.server import serving
 FS = 360
 MARKERS = {20: "walk", 30: "jump", 36: "rest"}  # second: text
 SHOWN_FROM = "0:24"
-COLOURS = 96
+COLOURS = 256
 
 
 def write_scene(path: Path) -> None:
@@ -32,7 +32,7 @@ def main(path: Path) -> None:
         source = open_file(scene, {}, {"smooth": "learned"})
         with source, serving(source) as url, chromium() as browser:
             page = browser.new_page(viewport={"width": 1200, "height": 760})
-            page.set_default_timeout(0)
+            page.set_default_timeout(120_000)
             page.goto(url)
             page.get_by_text("File", exact=True).wait_for()
             page.fill("#go", SHOWN_FROM)

@@ -126,7 +126,8 @@ def test_a_killed_recorder_leaves_a_record_and_a_board_that_works(port, tmp_path
     raw = wfdb.rdrecord(tmp_path / "live").p_signal[:, 0]
     assert len(raw) >= 720
     assert (
-        isoline("record", "--port", port, "--out", tmp_path / "a.csv", "--seconds", 0.1).code == 0
+        isoline("record", "--port", port, "--out", tmp_path / "a.csv", "--seconds", "0:00.1").code
+        == 0
     )
 
 
@@ -152,7 +153,7 @@ def test_an_unplugged_board_leaves_a_record_and_exits_1(tmp_path):
         (["--plain"], "--fs"),
         (["--rate", "50"], "out of range"),
         (["--seconds", "0"], "above 0"),
-        (["--seconds", "nan"], "above 0"),
+        (["--seconds", "nan"], "is no time"),
         (["--canceller", "lms"], "--reference"),
         (["--smooth", "nlm-full"], "desktop only"),
     ],

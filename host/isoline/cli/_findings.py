@@ -22,7 +22,8 @@ def beats_and_quality(found: dict[str, Any]) -> str:
     rate = found["heart_rate_bpm"]
     pace = f"median {rate:.0f} bpm" if rate else "no heart rate"
     usable = int(10 * found["usable_percent"]) / 10  # 100 only if all of it is
-    return f"{found['beats']:,} beats ({pace}), {usable:g}% usable"
+    beats = "1 beat" if found["beats"] == 1 else f"{found['beats']:,} beats"
+    return f"{beats} ({pace}), {usable:g}% usable"
 
 
 def hrv_line(found: dict[str, Any]) -> str:

@@ -17,7 +17,13 @@ _CHAIN: dict[str, Any] = {"mains": "60", "mains_filter": "comb", "canceller": "u
 @click.option(
     "--port", default="virtual", show_default=True, help="A serial port, virtual or pico-emu."
 )
-@click.option("--seconds", type=click.IntRange(1, 300), default=30, show_default=True)
+@click.option(
+    "--seconds",
+    type=click.IntRange(1, 300),
+    default=30,
+    show_default=True,
+    help="How much to play.",
+)
 @seed_option
 @chain_options
 @click.option("--out", type=click.Path(path_type=Path), help="A folder.  [default: out/demo]")

@@ -28,4 +28,7 @@ class PackageGroup(click.Group):
         if cmd_name not in self._module_names():
             return None
         module = importlib.import_module(f"{self._package}.{cmd_name.replace('-', '_')}")
-        return getattr(module, "command", None)
+        command = getattr(module, "command", None)
+        if command:  # click would cut the summary short, where it can be wrapped
+            command.short_help = command.help.split("\n\n")[0]
+        return command

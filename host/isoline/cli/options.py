@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ import click
 
 from isoline_firmware import settings
 from isoline_firmware.design.stages import choices
+
+_FOREVER_S = 1e9
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -66,14 +69,21 @@ class _Time(click.ParamType):
     name = "time"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        if not re.fullmatch(r"\d+(:[0-5]?\d){0,2}(\.\d*)?|\.\d+", text := str(value)):
-            self.fail(f"{value} is no time: give seconds, such as 90.5, or a clock, such as 20:00")
-        return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
+        text = str(value)
+        parts = text.split(":") if re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d*)?", text) else [text]
+        with suppress(ValueError):
+            seconds = sum(float(part) * 60**place for place, part in enumerate(parts[::-1]))
+            if seconds >= 0:
+                return min(seconds, _FOREVER_S)
+        self.fail(f"{value} is no time: give seconds, such as 90.5, or a clock, such as 20:00")
 
 
 TIME = _Time()
+start_option = click.option(
+    "--start", type=TIME, default="0", help="Where to begin: seconds, or as 20:00."
+)
 part_options = stacked(
-    click.option("--start", type=TIME, default="0", help="Where to begin: seconds, or as 20:00."),
+    start_option,
     click.option("--seconds", type=TIME, help="How much to take.  [default: all that follows]"),
 )
 

@@ -5,7 +5,7 @@ import click
 
 from isoline.cli.input_options import announce, input_options
 from isoline.cli.noise_options import NoiseChoice, noise_options
-from isoline.cli.options import chain_options, force_option, json_option, typed_command
+from isoline.cli.options import TIME, chain_options, force_option, json_option, typed_command
 from isoline.errors import InputError
 from isoline.system.outputs import fresh_folder
 from isoline_firmware.settings import ChainOptions
@@ -62,7 +62,7 @@ def _trial(
 @click.option(
     "--port", default="virtual", show_default=True, help="A serial port, virtual or pico-emu."
 )
-@click.option("--seconds", type=float, help="How much to play.  [default: all of it]")
+@click.option("--seconds", type=TIME, help="How much to play.  [default: all of it]")
 @noise_options
 @input_options
 @chain_options

@@ -5,7 +5,7 @@ import click
 
 from isoline.cli.console import note, warn
 from isoline.cli.input_options import announce, input_options
-from isoline.cli.options import TIME, chain_options, force_option
+from isoline.cli.options import TIME, chain_options, force_option, start_option
 
 
 @click.command("plot")
@@ -15,7 +15,7 @@ from isoline.cli.options import TIME, chain_options, force_option
     type=click.Path(path_type=Path),
     help="The figure: a .pdf, .svg or .png file.  [default: out/plot/figure.pdf]",
 )
-@click.option("--start", type=TIME, default="0", help="Where to begin: seconds, or as 20:00.")
+@start_option
 @click.option("--seconds", type=TIME, help="How much to draw.  [default: one row, 10 s]")
 @click.option(
     "--traces",

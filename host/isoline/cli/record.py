@@ -12,7 +12,7 @@ from isoline.cli._findings import beats_and_quality, hrv_line, result_options
 from isoline.cli._sources import source_options
 from isoline.cli._terminal import ending_signals, keyboard
 from isoline.cli.console import note, print_json, warn
-from isoline.cli.options import chain_options, force_option, json_option, typed_command
+from isoline.cli.options import TIME, chain_options, force_option, json_option, typed_command
 from isoline.errors import BoardError, InputError
 from isoline.system.outputs import check_writable, fresh_folder, staged
 from isoline_firmware.link.messages import MAX_ROWS
@@ -111,7 +111,7 @@ def _summary(live: "LiveStream", recorder: "Recorder", tally: "Tally") -> dict[s
     type=click.Path(path_type=Path),
     help="A .hea file for WFDB, or a .csv or .edf file.  [default: out/record/live.hea]",
 )
-@click.option("--seconds", type=float, help="How long to record.  [default: until Ctrl-C]")
+@click.option("--seconds", type=TIME, help="How long to record.  [default: until Ctrl-C]")
 @chain_options
 @result_options
 @click.option("--lsl", is_flag=True, help="Also publish the stream on Lab Streaming Layer.")

@@ -46,7 +46,9 @@ def _refuse(given: dict[str, Any], only_for: str) -> None:
 
 @click.command("view")
 @click.argument("file", required=False)
-@click.option("--port", help="A board: a serial port, virtual or pico-emu.  [default: find it]")
+@click.option(
+    "--port", help="A board: a serial port, ble, virtual or pico-emu.  [default: find it]"
+)
 @click.option("--rate", type=float, metavar="HZ", help="The board's rate.  [default: its own]")
 @click.option("--with-reference", is_flag=True, help="Sample the board's reference channel too.")
 @click.option(

@@ -101,6 +101,12 @@ class Playback:
         if self.reference_rms_uv is not None:
             apart = f", {self._apart_db:.2f} dB apart" if math.isfinite(self._apart_db) else ""
             details = [f"{self.reference_rms_uv:.2f} µV RMS{apart}"]
+        if (
+            self.judged_apart
+            and self.model_agrees
+            and ADAPTIVE_TOLERANCE_DB < self._apart_db < math.inf
+        ):
+            details.append(f"within {ADAPTIVE_TOLERANCE_DB:g} dB over repeated trials")
         detail = "; ".join([*details, *self.model_faults])
         return Check("Board against float model", self.model_agrees, detail)
 
