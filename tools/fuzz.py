@@ -11,6 +11,7 @@ import argparse
 import io
 import json
 import os
+import pkgutil
 import resource
 import signal
 import struct
@@ -32,9 +33,12 @@ import scipy.interpolate
 import scipy.signal  # noqa: F401
 import wfdb
 
-FIRMWARE = [f"isoline_firmware.{part}" for part in ("link", "live", "settings")]  # no kernel
+from isoline_firmware import kernels
 
-with atheris.instrument_imports(include=["isoline", *FIRMWARE]):
+# numba could not compile an instrumented kernel.
+KERNELS = [each.name for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")]
+
+with atheris.instrument_imports(include=["isoline", "isoline_firmware"], exclude=KERNELS):
     import isoline.formats.read_edf
     import isoline.formats.read_wfdb
     import isoline.formats.text.table  # noqa: F401

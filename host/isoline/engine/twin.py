@@ -15,7 +15,7 @@ from isoline_firmware.design.step import Step
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import KERNELS
 
-_BLOCK_ROWS = 2048  # small enough to stay in the processor's cache from kernel to kernel
+_BLOCK_ROWS = 8192  # small enough to stay in the processor's cache from kernel to kernel
 _MAINS_EVERY = 128  # rows
 
 

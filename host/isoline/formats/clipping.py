@@ -48,6 +48,8 @@ class _Rail:
 
     def _flat_top(self, values: Floats) -> float:
         """Where the rail begins; infinity if there is none. A rail has corners, unlike a peak."""
+        if np.count_nonzero(values >= self._highest - _MOST_WOBBLE_UV) < _SHORTEST:
+            return math.inf
         steps = np.abs(np.diff(values))
         step = steps.min(where=steps > 0, initial=math.inf)
         if step == math.inf:

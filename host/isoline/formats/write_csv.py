@@ -83,7 +83,7 @@ def csv_rows(columns: Sequence[tuple[Floats, int]]) -> bytes:
     for values, decimals in columns:
         places += [*_characters(values, decimals), np.full(count, ord(","), np.uint8)]
     places[-1][:] = ord("\n")
-    return np.stack(places, axis=1).tobytes().replace(bytes([_UNUSED]), b"")
+    return np.stack(places, axis=1).tobytes().translate(None, bytes([_UNUSED]))
 
 
 def _characters(values: Floats, decimals: int) -> list[NDArray[np.uint8]]:
@@ -91,6 +91,7 @@ def _characters(values: Floats, decimals: int) -> list[NDArray[np.uint8]]:
     known = ~np.isnan(values)
     scaled = np.rint(np.where(known, values, 0) * 10**decimals).astype(np.int64)
     rest = np.abs(scaled)
+    rest = rest.astype(np.min_scalar_type(rest.max(initial=0)))  # narrower is faster
     places = []
     for place in range(max(decimals + 1, len(str(rest.max(initial=0))))):
         if decimals and place == decimals:

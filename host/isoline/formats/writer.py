@@ -78,7 +78,7 @@ class Writer(ABC):
 
     def add(self, *signals: Floats, waiting: int = 0) -> None:
         """The last `waiting` samples are not settled: the next call gives them again."""
-        rows = np.column_stack(signals)
+        rows = np.stack(signals).T  # each signal lies together, which is faster to work on
         if len(rows):
             settled = len(rows) - waiting
             self._write(rows[:settled], rows[settled:])

@@ -3,10 +3,8 @@
 import os
 import re
 import shutil
-from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from urllib.error import HTTPError
-from urllib.request import urlopen
 
 from isoline.errors import InputError
 from isoline.system.resources import cache_folder, cached
@@ -29,6 +27,8 @@ def is_record_name(name: str) -> bool:
 
 def fetch(name: str) -> Path:
     """The path, less extension, of `mitdb/100` or, with a version, `ptb-xl/1.0.3/…`."""
+    from http.client import HTTPException
+
     if not (parts := _NAME.fullmatch(name)):
         raise InputError(f"{name}: is not a PhysioNet record; name one as DATABASE/RECORD")
     relative = PurePosixPath(parts[1], parts[2] or _FIRST_VERSION, parts[3])
@@ -79,6 +79,8 @@ def _download_segment(url: str, record: str, folder: Path) -> None:
 
 
 def _download(url: str, name: str, folder: Path) -> Path:
+    from urllib.request import urlopen  # slow to import, and local files do without it
+
     with urlopen(f"{url}/{name}", timeout=_TIMEOUT_S) as reply, (folder / name).open("wb") as file:
         shutil.copyfileobj(reply, file)
         if reply.length:  # bytes promised and never sent
