@@ -22,8 +22,7 @@ from isoline_firmware.design.step import Step
 
 Kernel = Callable[[Any, Any, Any, int], object]
 
-# numba's convention: places for the result and for an exception come first, and 0 is success.
-_CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5, ctypes.c_int64)
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int64)  # 0 is success
 _SYMBOL = "kernel"
 _COMPILER = Path(__file__).with_name("machine_code.py")
 
@@ -66,11 +65,9 @@ class _Compiled:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(path.read_bytes()))
         self._engine.finalize_object()
         self._call = _CALL(self._engine.get_function_address(_SYMBOL))
-        self._unread = array("q", [0])
 
     def __call__(self, state: array, memory: array, block: array, count: int) -> None:
-        arrays = (self._unread, self._unread, state, memory, block)
-        if self._call(*(each.buffer_info()[0] for each in arrays), count):
+        if self._call(*(each.buffer_info()[0] for each in (state, memory, block)), count):
             raise ZeroDivisionError(f"the {self._name} kernel divided by zero")
 
 

@@ -44,7 +44,7 @@ def median_known(values: Iterable[float | None]) -> float | None:
 
 
 def _microvolts(millivolts: Floats) -> Microvolts:
-    bounded = np.clip(np.nan_to_num(millivolts, posinf=0, neginf=0), -_LARGEST_MV, _LARGEST_MV)
+    bounded = np.where(np.isfinite(millivolts), millivolts, 0).clip(-_LARGEST_MV, _LARGEST_MV)
     return np.rint(bounded * 1000).astype(np.int32)
 
 
@@ -64,7 +64,7 @@ class Samples:
         primary = np.asarray(signal, dtype=np.float64)
         if primary.ndim != 1:
             raise InputError(f"the signal has shape {primary.shape}: pass one lead at a time")
-        other = np.zeros_like(primary) if reference is None else np.asarray(reference, np.float64)
+        other = primary if reference is None else np.asarray(reference, np.float64)
         marks = np.zeros(len(primary), np.uint8) if flags is None else np.array(flags, np.uint8)
         for name, values in (("reference", other), ("flags", marks)):
             if values.shape != primary.shape:
@@ -73,6 +73,8 @@ class Samples:
                     "they must be equal"
                 )
         marks[~np.isfinite(primary)] |= GAP
+        if reference is None:
+            return cls(_microvolts(primary), np.zeros(len(primary), np.int32), marks)
         other = np.where(np.isfinite(other), other, FULL_SCALE / 1000)
         return cls(_microvolts(primary), _microvolts(other), marks)
 

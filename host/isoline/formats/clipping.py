@@ -25,30 +25,32 @@ def with_clipping(
     trace: Trace, fs: float, known: Rails = NO_RAILS
 ) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
     """Each chunk, and which of its samples are clipped."""
-    low, high = _Rail(-known[0], fs), _Rail(known[1], fs)
+    low, high = _Rail(fs), _Rail(fs)
     for chunk in trace.chunks():
-        yield chunk, low.reached(-chunk) | high.reached(chunk)
+        microvolts = np.rint(chunk.clip(-1e9, 1e9) * 1000)
+        beyond = (chunk <= known[0]) | (chunk >= known[1])
+        yield chunk, beyond | low.reached(-microvolts) | high.reached(microvolts)
 
 
 class _Rail:
-    """The upper limit of a stream: a known one, or its highest value if it lies flat there."""
+    """The upper limit of a stream: its highest value, if it lies flat there."""
 
-    def __init__(self, known: float, fs: float) -> None:
-        self._known, self._fs = known, fs
+    def __init__(self, fs: float) -> None:
+        self._fs = fs
         self._highest, self._found = -math.inf, math.inf
 
-    def reached(self, millivolts: Floats) -> NDArray[np.bool_]:
-        microvolts = np.rint(millivolts.clip(-1e9, 1e9) * 1000)
+    def reached(self, microvolts: Floats) -> NDArray[np.bool_]:
         highest = np.fmax.reduce(microvolts, initial=self._highest)
         if highest > self._highest:
             self._highest, self._found = highest, math.inf
         if self._found == math.inf:
             self._found = self._flat_top(microvolts)
-        return (millivolts >= self._known) | (microvolts >= self._found)
+        return microvolts >= self._found
 
     def _flat_top(self, values: Floats) -> float:
         """Where the rail begins; infinity if there is none. A rail has corners, unlike a peak."""
-        if np.count_nonzero(values >= self._highest - _MOST_WOBBLE_UV) < _SHORTEST:
+        near = np.flatnonzero(values >= self._highest - _MOST_WOBBLE_UV)
+        if not np.any(near[_SHORTEST - 1 :] - near[: 1 - _SHORTEST] == _SHORTEST - 1):
             return math.inf
         steps = np.abs(np.diff(values))
         step = steps.min(where=steps > 0, initial=math.inf)

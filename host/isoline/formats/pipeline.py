@@ -20,7 +20,7 @@ from isoline.formats.source import CHUNK, Trace, spans
 from isoline_firmware.block import BAD, GAP
 from isoline_firmware.settings import ChainOptions, Settings
 
-_PIECE = 1 << 14  # samples; short enough that the view answers between two
+_PIECE = 1 << 15  # samples; short enough that the view answers between two
 _MOST_LEADS = 256
 
 
