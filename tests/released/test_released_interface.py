@@ -3,13 +3,14 @@
 import importlib
 import inspect
 import json
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 import wfdb
 
-from isoline import cli
+from isoline import cli, open_recording
 from isoline.moved import MOVED
 from support.pico import mpremote, pico
 
@@ -68,6 +69,25 @@ def test_the_programs_of_the_released_docs_run(page, makes, ecg, tmp_path, monke
     wfdb.wrsamp("rec", 360, ["mV"] * 2, ["MLII", "V5"], leads, fmt=["16"] * 2)
     exec((SAVED / "programs" / f"{page}.txt").read_text(), {})
     assert Path(makes).stat().st_size > 1000 if makes else "MLII 360" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["a.hea", "a.csv"])
+def test_a_released_layout_still_writes_a_recording(name, tmp_path):
+    layouts = importlib.import_module("isoline.recording.layouts")
+    path, rows = tmp_path / name, np.array([[1500, 20, 0], [layouts.MISSING, 30, 4]], np.int32)
+    layout = layouts.layout_for(path)(path, ["raw", "clean", "flags"], 250, datetime.now(), ["x"])
+    layout.write(rows[:1], rows[1:], np.array([0]))
+    layout.write(rows[1:], rows[:0], np.array([], int))
+    for file in layout.opened:
+        file.close()
+    assert set(tmp_path.iterdir()) == set(layout.files(path))
+    np.testing.assert_equal(open_recording(path, fs=250).signal.whole(), [1.5, np.nan])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_released_decoder(encoding):
+    decode = importlib.import_module("isoline.formats.text.decoding").decode
+    assert decode("Durée;ECG (µV)\n0;1\n".encode(encoding)) == "Durée;ECG (µV)\n0;1\n"
 
 
 def test_the_released_library_program_runs_on_the_emulated_pico():

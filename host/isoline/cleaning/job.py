@@ -14,6 +14,7 @@ from isoline.analysis.tally import Tally
 from isoline.cleaning.results import RESULT_WRITERS, check_result_names
 from isoline.cleaning.road import Cleaning, open_cleaning
 from isoline.engine.markers import Marker
+from isoline.engine.stream import Changes
 from isoline.errors import InputError
 from isoline.formats import Recording
 from isoline.formats.sidecar import (
@@ -86,6 +87,10 @@ class Task:
         return self.cleaning.settings
 
     @property
+    def changes(self) -> Changes:
+        return self.cleaning.changes
+
+    @property
     def notes(self) -> list[str]:
         """What was taken from the file, and the warnings that are known before it is cleaned."""
         notes = [note for lead in self.cleaning.leads for note in lead.notes]
@@ -152,7 +157,7 @@ class Task:
         return Description(recording.file_fs, self.settings, lead, started, signals, first=first)
 
     def _details(self, tally: Tally, about: Description) -> dict[str, Any]:
-        first, changes = self.part.start, self.cleaning.changes
+        first, changes = self.part.start, self.changes
         return {
             "fs": about.fs,
             "started": about.started,

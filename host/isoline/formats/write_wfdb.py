@@ -98,4 +98,4 @@ class WfdbWriter(Writer):
             lines.append(f"# Isoline board: {about.board}")
         if about.settings:
             lines.append(f"# Isoline settings: {json.dumps(about.settings.to_dict())}")
-        return "\n".join([*lines, ""])
+        return "\n".join([*lines, *(f"# {shown(note)}" for note in about.notes), ""])

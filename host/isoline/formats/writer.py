@@ -35,6 +35,7 @@ class Description:
     live: bool = False
     board: str = ""
     first: int = 0  # the index in the input of the first sample, from which a table's times count
+    notes: Sequence[str] = ()  # comments, for a WFDB header
 
     @property
     def maker(self) -> str:
@@ -76,9 +77,9 @@ class Writer(ABC):
         """What it makes besides, if there are markers."""
         return []
 
-    def add(self, *signals: Floats, waiting: int = 0) -> None:
-        """The last `waiting` samples are not settled: the next call gives them again."""
-        rows = np.stack(signals).T  # each signal lies together, which is faster to work on
+    def add(self, raw_mv: Floats, clean_mv: Floats, *others: Floats, waiting: int = 0) -> None:
+        """One array for each signal. The next call gives the last `waiting` samples again."""
+        rows = np.stack([raw_mv, clean_mv, *others]).T  # each signal lies together, for speed
         if len(rows):
             settled = len(rows) - waiting
             self._write(rows[:settled], rows[settled:])
