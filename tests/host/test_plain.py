@@ -62,6 +62,8 @@ def taken(device, seconds=9):
         ("{t},{v}", {}),
         ("{t}\t{w}\t{v}.0", {"channel": "1"}),
         ("t:{t}, other:{w}, ECG:{v}", {"channel": "ecg"}),
+        ("ECG Value: {v}", {}),
+        ("Time (ms) = {t} Raw ECG = {v}", {"channel": "raw ecg"}),
     ],
 )
 def test_each_shape_of_line_cleans_as_the_array_does(device, counts, shape, reading):
@@ -86,6 +88,15 @@ def test_lead_off_a_garbled_line_and_a_stall_keep_their_places(device, counts):
     assert live.measured_rate == pytest.approx(FS, rel=0.01)
 
 
+@pytest.mark.parametrize("word", ["nan", "inf", "-inf", "ovf", "1e999"])
+def test_a_value_that_is_no_number_is_a_gap_in_its_place(device, counts, word):
+    lines = [*map(str, counts)]
+    lines[100] = lines[1500] = word
+    cleaned, _ = taken(device(paced(lines)), 5)
+    assert np.flatnonzero(cleaned.flags & GAP).tolist() == [100, 1500]
+    assert cleaned.raw_mv[1501] == pytest.approx(counts[1501] / 100)
+
+
 def test_a_stall_that_loses_nothing_is_no_gap(device, counts):
     sent = [(6 if 4 < at < 6 else at, text) for at, text in paced(counts)]
     assert_allclose(taken(device(sent))[0].raw_mv, counts[:3240] / 100)
@@ -102,6 +113,8 @@ def test_what_cannot_be_used_is_named(device, counts):
         taken(device(paced(counts), gain=None))
     with pytest.raises(BoardError, match="--baud"):
         taken(device([(0, b"\xf8\x80x\n" * 100)]))
+    with pytest.raises(BoardError, match="a sample to a line"):
+        taken(device(paced(100 * ["heart is 512 mV"])))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

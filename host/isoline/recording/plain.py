@@ -31,6 +31,15 @@ _RATE_TOLERANCE = 0.01
 _JITTER_S = 0.06
 
 
+def _remedy(lines: list[str]) -> str:
+    """For a device whose lines are not samples. Whole words show that the baud rate is right."""
+    if LEAD_OFF_LINE in lines[-1:]:
+        return "attach the electrodes"
+    if lines and all(line.isascii() and line.expandtabs().isprintable() for line in lines[-5:]):
+        return "have it print a sample to a line, such as `512` or `ecg:512`, at --fs"
+    return "check --baud"
+
+
 class PlainDevice:
     """Stands where a Board does: `with PlainDevice(port, 250) as device, device.live() as live`.
 
@@ -161,8 +170,9 @@ class PlainStream(LiveStream):
         while count <= _FIRST_LOOK_S * device.fs:
             if time.monotonic() > deadline:
                 seen = f"last `{shown(lines[-1][:40])}`" if lines else "nothing"
-                remedy = "attach the electrodes" if LEAD_OFF_LINE in lines[-1:] else "check --baud"
-                raise BoardError(f"{device.port}: prints too few numbers ({seen}); {remedy}")
+                raise BoardError(
+                    f"{device.port}: prints too few numbers ({seen}); {_remedy(lines)}"
+                )
             fresh = device.lines(_GATHER_S)
             count += sum(fields_of(line) is not None for line in fresh)
             lines += fresh

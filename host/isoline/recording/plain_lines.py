@@ -12,8 +12,9 @@ from isoline.errors import InputError
 
 LEAD_OFF_LINE = "!"  # as SparkFun's sketch for the AD8232 prints
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-?nan|-?inf"
-_FIELD = re.compile(rf"(?:>?([A-Za-z_]\w*)\s*[:=]\s*)?({_NUMBER})(?:[,;\s]+|$)")
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-?nan|-?inf|ovf"  # Arduino's overflow
+_LABEL = r"[A-Za-z_][\w ()\[\]-]{0,40}?"
+_FIELD = re.compile(rf"(?:>?({_LABEL})\s*[:=]\s*)?({_NUMBER})(?:[,;\s]+|$)")
 _SEPARATOR = re.compile(r"[,;\s]+")
 
 Fields = list[tuple[str, float]]
@@ -24,7 +25,7 @@ def fields_of(line: str) -> Fields | None:
     found = list(_FIELD.finditer(line))
     if not found or sum(len(each[0]) for each in found) < len(line):
         return None
-    return [(each[1] or "", float(each[2])) for each in found]
+    return [(each[1] or "", float(each[2].replace("ovf", "nan"))) for each in found]
 
 
 class Columns:
