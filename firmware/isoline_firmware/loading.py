@@ -58,15 +58,6 @@ class Filters:
         for kernel, state, memory in self.calls:
             kernel(state, memory, block, count)
 
-    def state(self, first: int, most: int) -> bytes:
-        """Up to `most` words from word `first` on, of each call's state and then its memory."""
-        for call in self.calls:
-            for words in call[1:]:
-                if first < len(words):
-                    return bytes(memoryview(words)[first : first + most])
-                first -= len(words)
-        return b""
-
     def time(self, device: "Any", block: "Any", count: int) -> "list[int]":
         """Process the rows, and return the microseconds that each call took."""
         return [device.time_call(*call, block, count) for call in self.calls]

@@ -10,9 +10,7 @@ from isoline_firmware.settings import Settings
 from support.heap import assert_streams_without_allocating
 from support.stages import assert_same, each_stage, eventful, settings_for
 
-HEAP_TARGET = 64 * 1024  # missed, as docs/speed.md says
-# Beyond this is a new fault. One board runs every stage, and keeps the names of them all.
-HEAP_LIMIT = 96 * 1024
+HEAP_LIMIT = 64 * 1024
 LEARNED_BYTES = 40 * 1024
 DELAY_LINE_BYTES_PER_HZ = 7
 
@@ -47,8 +45,6 @@ def test_the_default_chain_matches_the_twin_and_fits(board, ecg, fs):
         # The limit is for 360 Hz. Above that, the delay lines grow in proportion to the rate.
         longer = DELAY_LINE_BYTES_PER_HZ * max(0, round(fs) - 360)
         assert_streams_without_allocating(board, HEAP_LIMIT + longer)
-        if (heap := board.status()["heap"]) > HEAP_TARGET + longer:
-            pytest.xfail(f"{heap} bytes of heap against {HEAP_TARGET + longer}")
 
 
 def test_long_delay_lines_find_room_after_other_chains(board, ecg):

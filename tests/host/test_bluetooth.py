@@ -108,7 +108,7 @@ def test_after_a_drop_out_only_what_the_board_could_not_hold_is_a_gap(switch_on,
     lost = np.flatnonzero(raw.flags & GAP)
     assert lost[0] > 6 * 360
     assert len(lost) == lost[-1] - lost[0] + 1
-    assert 20 * 360 - live.buffer <= len(lost) < 20 * 360
+    assert 20 * 360 - 2 * live.buffer <= len(lost) <= 20 * 360 - live.buffer
     assert_in_place(raw)
 
 

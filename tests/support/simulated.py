@@ -186,6 +186,7 @@ def pyb_for(simulation):
 class SimulatedHardware(Hardware):
     """Also the device and its port. Its kernels change nothing, and take `row_us` µs a row."""
 
+    console = True
     row_us = 1
     free_bytes = 100_000
 

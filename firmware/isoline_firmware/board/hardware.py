@@ -1,5 +1,6 @@
 """What live acquisition needs of a board besides its link. The virtual board supplies its own."""
 
+from ..block import LEAD_OFF
 from ..viper import const, micropython
 from .clock import sleep_ms, ticks_us
 
@@ -62,6 +63,16 @@ class Hardware:
 
         kind = PybTimerSampler if sampling == "pyb-timer" else TimerSampler
         return kind(self.machine, pins, rate, flags)
+
+    def lead_off_reader(self, pins: "dict[str, Any]") -> "Callable[[], int]":
+        # Pulled down, a pin that is left unwired says that its electrode is on.
+        pin = self.machine.Pin
+        reads = [
+            pin(pins[name], pin.IN, pin.PULL_DOWN).value
+            for name in ("lead_off_plus", "lead_off_minus")
+            if name in pins
+        ]
+        return lambda: LEAD_OFF if reads and (reads[0]() or reads[-1]()) else 0
 
     def light(self, on: bool) -> None:
         if self._led:

@@ -12,7 +12,7 @@ from ..version import KERNELS, PROTOCOL, __version__
 from ..viper import const
 from . import messages
 from .codec import MAX_PAYLOAD, Frame
-from .packing import SAMPLE_BYTES, pack_events, pack_quality, pack_rows, unpack_rows
+from .packing import pack_events, pack_quality, pack_rows
 from .receiver import DAMAGED, WHOLE, Receiver
 
 TYPE_CHECKING = False
@@ -45,6 +45,7 @@ class Server:
         self.filters: Filters | None = None
         self.saved = device.storage.load(STANDALONE_FILE)
         self._acquisition: Any = None
+        self._playing: Any = None
         self._own_code = loaded()
         self._damaged = 0
         self._heap_mark = self._allocated = 0
@@ -60,8 +61,8 @@ class Server:
                     wait_ms = self._acquisition.between_requests(wait_ms)
                 self.poll(wait_ms)
         finally:
-            if self._acquisition:
-                self._acquisition.tune(None)
+            if self._acquisition and self._acquisition.unattended:
+                self._acquisition.unattended.tune(None)
             self._stop()
 
     def poll(self, wait_ms: int) -> None:
@@ -136,20 +137,19 @@ class Server:
             return self.reply.put(bytes(min(self.get_json(), MAX_PAYLOAD)))
         if kind == messages.KEY:
             return design("live.wireless", "share_key", self)
-        if messages.BLOCK <= kind <= messages.STATE:
-            return self._use_filters(kind)
-        if not (messages.PREPARE <= kind <= messages.READ or kind == messages.SKIP):
+        if not (
+            messages.BLOCK <= kind <= messages.STATE
+            or messages.PREPARE <= kind <= messages.READ
+            or kind == messages.SKIP
+        ):
             self._stop()
         if kind == messages.HELLO:
             return self._hello()
-        if messages.LOGS <= kind <= messages.ERASE:
+        if kind <= messages.STATE:
+            self._playing = self._playing or load("link.playing")
+            return self._playing.answer(self, kind)
+        if kind >= messages.LOGS:
             return load("link.log_requests").answer(self, kind)
-        if kind == messages.CONFIGURE:
-            gc.collect()
-            filters = self.filters = design(
-                "design.building", "build", self.device, self.get_json()
-            )
-            return self.put_json(filters.facts)
         return 0 if kind == messages.STOP else self._live_code().answer(kind)
 
     def put_clean(self, count: int, at: int) -> int:
@@ -166,10 +166,6 @@ class Server:
     def get_json(self) -> "Any":
         return json.loads(bytes(self.request.payload[: self.request.length]))
 
-    def save(self, saved: "dict[str, Any] | None") -> None:
-        self.device.storage.store(STANDALONE_FILE, saved)
-        self.saved = saved
-
     def _live_code(self) -> "Any":
         if not self._acquisition:
             self._acquisition = load("live.acquisition").Acquisition(self)
@@ -180,33 +176,15 @@ class Server:
         self.filters = None
         if self._acquisition:
             self._acquisition.stop()
-            if not self.saved:
-                self._acquisition = None
-                forget_since(self._own_code)
+        if (self._acquisition or self._playing) and not self.saved:
+            self._acquisition = self._playing = None
+            forget_since(self._own_code)
 
     def _hello(self) -> int:
         self._damaged = 0
         about = self.device.describe()
         about.update({"firmware": __version__, "kernels": KERNELS, "standalone": self.saved})
         return self.put_json(about)
-
-    def _use_filters(self, kind: int) -> int:
-        filters, block = self.filters, self.block
-        if filters is None:
-            raise refusal(BAD_REQUEST, "no chain is configured")
-        if kind == messages.STATE:
-            return self.reply.put(filters.state(self.get_json(), MAX_PAYLOAD // 4))
-        row_bytes = SAMPLE_BYTES * filters.channels
-        count = self.request.length // row_bytes
-        if count * row_bytes != self.request.length:
-            raise refusal(BAD_REQUEST, "a block holds whole rows")
-        if not 0 < count <= messages.MAX_ROWS:
-            raise refusal(BAD_REQUEST, "a block holds 1 to %d rows" % messages.MAX_ROWS)
-        unpack_rows(self.request.payload, block, count, filters.channels)
-        if kind == messages.TIME:
-            return self.put_json(filters.time(self.device, block, count))
-        filters.process(block, count)
-        return self.put_clean(count, 0)
 
     def _status(self) -> int:
         gc.collect()

@@ -1,10 +1,9 @@
-"""The requests of a live stream, and what a board does while no host is asking."""
+"""The requests of a live stream."""
 
 import gc
 
-from ..board.clock import ticks_add, ticks_diff, ticks_ms, ticks_us
-from ..board.storage import RADIO_FILE
-from ..errors import BAD_REQUEST, BAD_SETTINGS, TOO_SLOW, refusal
+from ..board.clock import ticks_diff, ticks_ms, ticks_us
+from ..errors import BAD_REQUEST, TOO_SLOW, refusal
 from ..link import messages
 from ..link.packing import READ_HEADER_BYTES, SAMPLE_BYTES, pack_rows
 from ..loading import load
@@ -17,8 +16,6 @@ if TYPE_CHECKING:
 
     from ..link.server import Server
 
-_STANDALONE_AFTER_MS = const(3000)
-_FIRST_WAIT_MS = const(600)
 _ABANDONED_AFTER_MS = const(300000)
 _COUNTER_MASK = const(0x1FFFFFFF)
 _MOST_BUSY_US = const(0xFFFFFF)
@@ -31,52 +28,26 @@ class Acquisition:
         self._server = server
         self._hardware = server.device.hardware()
         self.live: Any = None
-        self._standalone: Any = None
-        self._wireless: Any = None
-        # A host that has just restarted the board gets a word in before the filters are designed.
-        self._heard_at: int | None = ticks_add(ticks_ms(), _FIRST_WAIT_MS - _STANDALONE_AFTER_MS)
-        self._link_load = self._read_at = self._rested_us = 0
+        self.unattended: Any = None
+        self._heard_at = self._link_load = self._read_at = self._rested_us = 0
+        if server.saved:
+            self._load_unattended()
+
+    def _load_unattended(self) -> "Any":
+        if not self.unattended:
+            self.unattended = load("live.unattended").Unattended(self._server, self._hardware)
+        return self.unattended
 
     def heard(self) -> None:
-        """A host has spoken, so the board stops acting on its own."""
         self._heard_at = ticks_ms()
-        if self._standalone:
-            self._standalone.close()
-            self._standalone = None
+        if self.unattended:
+            self.unattended.give_way()
 
     def between_requests(self, idle_ms: int) -> int:
         """Do what is due, and return how many milliseconds can go to waiting for a request."""
-        if self._heard_at is not None:
-            patience_ms = _ABANDONED_AFTER_MS if self.live else _STANDALONE_AFTER_MS
-            if ticks_diff(ticks_ms(), self._heard_at) < patience_ms:
-                return idle_ms
+        if self.live and ticks_diff(ticks_ms(), self._heard_at) >= _ABANDONED_AFTER_MS:
             self.stop()
-            self._heard_at = None
-        if not self._server.saved:
-            return idle_ms
-        try:
-            self.tune(self._server.saved)
-            self._standalone = self._standalone or self._start_standalone(self._server.saved)
-            return self._standalone.step()
-        except Exception as error:  # say why, stay reachable, and try again shortly
-            self.heard()
-            text = ("Isoline: %s\r\n" % error).encode()
-            self._server.port.write(text, len(text))
-            return idle_ms
-
-    def tune(self, saved: "dict[str, Any] | None") -> None:
-        """Switch the radio on or off, as these settings say."""
-        wanted = saved and saved.get("ble")
-        if wanted and not self._wireless:
-            self._wireless = load("live.wireless").Wireless(self._server, self._hardware)
-        elif self._wireless and not wanted:
-            self._wireless = self._wireless.close()
-
-    def _start_standalone(self, saved: "dict[str, Any]", trial: bool = False) -> "Any":
-        server = self._server
-        return load("live.standalone").Standalone(
-            self._hardware, server.block, saved, server.port, trial
-        )
+        return self.unattended.step(idle_ms) if self.unattended and not self.live else idle_ms
 
     def stop(self) -> None:
         self.heard()
@@ -90,17 +61,7 @@ class Acquisition:
         if kind == messages.OPEN:
             return server.put_json(self._open(server.get_json()))
         if kind == messages.SAVE:
-            saved = server.get_json()
-            wireless = saved and saved.get("ble")
-            if not wireless and not server.transport.console:
-                raise refusal(BAD_SETTINGS, "only USB can switch the radio off: add --ble")
-            if saved:
-                self._start_standalone(saved, trial=True).close()  # what cannot start is not kept
-            self.tune(saved)
-            if not wireless:
-                server.device.storage.store(RADIO_FILE, None)
-            server.save(saved)
-            return server.put_json(saved) if server.request.version > 1 else 0
+            return self._load_unattended().save()
         if not live:
             raise refusal(
                 BAD_REQUEST, "no stream is open; a board ends one that is not read for 5 minutes"
@@ -131,7 +92,12 @@ class Acquisition:
                 % (signals, rate_mhz / 1000),
             )
         self.live = live
-        return {"rate_mhz": rate_mhz, "buffer": live.sampler.ring.capacity}
+        self.heard()
+        held = live.sampler.ring.capacity
+        if not self._server.transport.console:
+            # After a drop-out, sampling goes on while the link is made and the gap is filtered.
+            live.sampler.ring.hold(2 * held)
+        return {"rate_mhz": rate_mhz, "buffer": held}
 
     def _read(self, live: Live) -> int:
         request, block = self._server.request, self._server.block

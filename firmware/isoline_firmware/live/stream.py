@@ -57,9 +57,11 @@ class Live:
     ) -> None:
         if rate is not None:
             design("settings", "Settings", rate)  # which refuses a rate that is out of range
-        driver = load("board.front_ends." + hardware.config["front_end"]["driver"])
+        driver = "board.front_ends." + hardware.config["front_end"]["driver"]
         hardware.stall_ms = stall_ms
-        self.sampler, self._calibration = driver.open_front_end(hardware, rate, reference)
+        self.sampler, self._calibration = design(
+            driver, "open_front_end", hardware, rate, reference
+        )
         self.block_rows = (self.sampler.rate_mhz * LIVE_BLOCK_MS + 500000) // 1000000
         self.filters: Any = None
         self._hardware = hardware

@@ -66,15 +66,18 @@ class Ring:
     """Holds at least two seconds: `capacity` rows."""
 
     def __init__(self, rate_mhz: int, channels: int) -> None:
-        rows = 2 * GUARD_ROWS
-        while rows - GUARD_ROWS < rate_mhz // 1000 * _HOLD_MS // 1000:
-            rows *= 2
-        self.capacity = rows - GUARD_ROWS
-        self.words = zeros(rows * channels)
         self.state = zeros(_SLOTS)
-        self.state[ROW_MASK] = rows - 1
         self.state[CHANNELS] = channels
-        self.state[_OLDEST] = self.capacity
+        self.hold(rate_mhz // 1000 * _HOLD_MS // 1000)
+
+    def hold(self, least: int) -> None:
+        """Make room for so many rows, before sampling starts."""
+        rows = 2 * GUARD_ROWS
+        while rows - GUARD_ROWS < least:
+            rows *= 2
+        self.words = zeros(rows * self.state[CHANNELS])
+        self.state[ROW_MASK] = rows - 1
+        self.state[_OLDEST] = self.capacity = rows - GUARD_ROWS
 
     def waiting(self) -> int:
         """Rows sampled and not yet taken, lost ones included."""

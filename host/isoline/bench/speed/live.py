@@ -133,8 +133,9 @@ def _table(runs: list[Run], on_micropython: bool) -> Table:
 
 def bench_live(port: str, seconds: float, note: Callable[[str], None]) -> BenchResult:
     short_s = max(5.0, seconds / 6)
-    plans = [(360, False, seconds, "auto"), (360, False, short_s, "envelope")]
-    plans += [(360, True, short_s, "envelope"), (1000, True, short_s, "envelope")]
+    # A board keeps the names of all that it has loaded, so the lightest chain goes first.
+    plans = [(360, False, seconds, "envelope"), (360, True, short_s, "envelope")]
+    plans += [(1000, True, short_s, "envelope"), (360, False, short_s, "auto")]
     with Board(port) as board:
         runs = []
         for rate, reference, length_s, detector in plans:
