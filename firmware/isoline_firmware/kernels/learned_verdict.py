@@ -1,9 +1,12 @@
 """Turns the network's outputs into beats, QUALITY, and how far the smoother may trust its gains.
 
 A beat is a peak in its logit that nothing tops for six hops. It leaves 1 in BEAT, for learned_peaks
-to place. The logit of bad signal and the SNR are averaged, and each crosses a pair of thresholds so
-that the verdict does not flicker. Four seconds with no beat are bad too, as is a flat start.
-So is half a second after a sure beat that came too soon to be marked, which would halve the rate.
+to place. One that comes early in a steady rhythm, or first in a stream, needs a higher peak.
+
+The logit of bad signal and the SNR are averaged, and each crosses a pair of thresholds so that the
+verdict does not flicker. Sure beats at steady intervals take from the doubt; an irregular rhythm
+adds nothing to it. Four seconds with no beat are bad too, as is a flat start. So is half a second
+after a sure beat that came too soon to be marked, which would halve the rate.
 
 Trust, in 63rds, joins the gains as OFFSET's fifth field, and between hops REFERENCE is −1.
 It falls as the signal nears bad, and to nothing where it is bad or no beat has come for a while.
@@ -33,12 +36,12 @@ WAIT_HOPS = const(6)
 _REFRACTORY_HOPS = const(14)
 _SOONEST_HOPS = const(10)  # any sooner, it is the same beat
 _CROWDED_HOPS = const(45)
-_START_HOPS = const(_REFRACTORY_HOPS + 45)
+_START_HOPS = const(_REFRACTORY_HOPS + 45)  # a stream may start between a QRS and its T wave
 _UNSEEN_HOPS = const(240)
 _LOST_HOPS = const(360)
 
 _BEAT_OVER = const(-384)
-_FIRST_BEAT_OVER = const(128)  # a stream may start between a QRS and its T wave
+_EARLY_BEAT_OVER = const(128)
 _SURE = const(8 << 8)
 _BAD_OVER = const(1 << 12)
 _BAD_UNTIL = const(-7 << 11)
@@ -58,7 +61,10 @@ _WARY = const(9)  # hops until an unusable sample is as far behind the outputs a
 _LAG = const(10)
 _MOVED = const(11)  # zero while the signal has never changed
 _CROWDED = const(12)
-_SLOTS = const(13)
+_INTERVAL = const(13)
+_DUE = const(14)  # a beat is early until _SINCE gets here
+_SUPPORT = const(15)  # the mean logit of the last eight beats, in which an unsteady one counts as 0
+_SLOTS = const(16)
 
 
 @micropython.viper
@@ -77,10 +83,9 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             logit = row[_SCRATCH_A]
             if state[_SINCE] < _LOST_HOPS:
                 state[_SINCE] += 1
-            if state[_SINCE] == _START_HOPS and state[_WAIT] == 0:
-                state[_HIGHEST] = _BEAT_OVER
             if (
-                logit > state[_HIGHEST]
+                logit > (_EARLY_BEAT_OVER if state[_SINCE] < state[_DUE] else _BEAT_OVER)
+                and logit > state[_HIGHEST]
                 and logit > state[_LAST_LOGIT]
                 and state[_SINCE] >= _REFRACTORY_HOPS
             ):
@@ -90,6 +95,14 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
                 state[_WAIT] -= 1
                 if not state[_WAIT]:
                     row[_BEAT] = 1
+                    interval = state[_SINCE] - WAIT_HOPS
+                    change = 8 * (interval - state[_INTERVAL])
+                    state[_INTERVAL] = interval
+                    state[_DUE] = 0
+                    state[_SUPPORT] -= state[_SUPPORT] >> 3
+                    if change < interval and change + interval > 0 and state[_HIGHEST] > 0:
+                        state[_DUE] = 3 * interval >> 2
+                        state[_SUPPORT] += state[_HIGHEST] << 2
                     state[_SINCE] = WAIT_HOPS
                     state[_HIGHEST] = _BEAT_OVER
             too_soon = state[_SINCE] >= _SOONEST_HOPS and state[_SINCE] < _REFRACTORY_HOPS
@@ -103,16 +116,17 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
             doubt = _SURE if doubt > _SURE else -_SURE if doubt < -_SURE else doubt
             state[_DOUBT] += doubt - (state[_DOUBT] >> 5)
             state[_SNR] += row[_HEART_RATE] - (state[_SNR] >> 5)
+            doubt = state[_DOUBT] - state[_SUPPORT]
             bad_over = _BAD_UNTIL if state[_VERDICT] == _BAD else _BAD_OVER
             no_rhythm = state[_SINCE] == _LOST_HOPS or state[_CROWDED] > 0 or state[_MOVED] == 0
-            if state[_DOUBT] > bad_over or no_rhythm:
+            if doubt > bad_over or no_rhythm:
                 state[_VERDICT] = _BAD
             elif state[_SNR] > (_GOOD_UNTIL if state[_VERDICT] == _GOOD else _GOOD_OVER):
                 state[_VERDICT] = _GOOD
             else:
                 state[_VERDICT] = _BEATS_ONLY
 
-            trust = (_BAD_OVER - state[_DOUBT]) >> 5
+            trust = (_BAD_OVER - doubt) >> 5
             if state[_VERDICT] == _BAD:
                 trust = 0
             elif state[_SINCE] > _UNSEEN_HOPS or state[_WARY]:
@@ -132,7 +146,8 @@ def verdict_step(lag_hops: int) -> Step:
     step = Step("learned_verdict", _SLOTS)
     step.state[_EARLY] = step.state[_LAG] = lag_hops
     step.state[_SINCE] = _REFRACTORY_HOPS
-    step.state[_HIGHEST] = _FIRST_BEAT_OVER
+    step.state[_DUE] = _START_HOPS
+    step.state[_HIGHEST] = _BEAT_OVER
     step.state[_LAST_LOGIT] = _SURE
     step.state[_DOUBT] = _BAD_UNTIL
     step.state[_SNR] = _GOOD_OVER

@@ -17,7 +17,8 @@ GOOD, BEATS, BAD = range(3)
 
 _HOP_RATE = RATE / HOP
 _BEAT_OVER = -1.5  # a logit
-_FIRST_BEAT_OVER, _START_HOPS = 0.5, 44
+_EARLY_BEAT_OVER, _START_HOPS = 0.5, 44
+_STEADY_WITHIN, _EARLY_UNDER, _SUPPORTING_BEATS = 1 / 8, 3 / 4, 8
 _WAIT_HOPS, _REFRACTORY_HOPS, _UNSEEN_HOPS, _LOST_HOPS = 6, 14, 240, 360
 _MEAN_HOPS = 32
 _BAD_OVER, _BAD_UNTIL = 0.5, -1.75
@@ -43,24 +44,33 @@ def _listen(signal: Array, fs: float) -> Said:
     return network(features(np.interp(times, np.arange(len(signal)), microvolts)))
 
 
-def _beat_hops(logit: Array) -> Indices:
-    found = [-_REFRACTORY_HOPS]
-    for hop in 1 + np.flatnonzero((logit[1:] > _BEAT_OVER) & (np.diff(logit) > 0)):
-        if len(found) == 1 and hop < _START_HOPS and logit[hop] <= _FIRST_BEAT_OVER:
-            continue
-        if hop - found[-1] >= _REFRACTORY_HOPS and not logit[hop:][: _WAIT_HOPS + 1].argmax():
-            found.append(int(hop))
-    return np.array(found[1:], np.int64)
+def _beats(logit: Array) -> tuple[Indices, Array]:
+    """The hop of each beat, and its logit if it is sure and steady, or else 0."""
+    found, sure = [-_REFRACTORY_HOPS] * 2, []
+    due = _START_HOPS
+    for hop in 1 + np.flatnonzero(np.diff(logit) > 0):
+        over = _EARLY_BEAT_OVER if hop < due else _BEAT_OVER
+        interval, before = hop - found[-1], found[-1] - found[-2]
+        is_peak = not logit[hop:][: _WAIT_HOPS + 1].argmax()
+        if logit[hop] > over and is_peak and interval >= _REFRACTORY_HOPS:
+            steady = abs(interval - before) < _STEADY_WITHIN * interval and logit[hop] > 0
+            found.append(hop)
+            sure.append(steady * logit[hop])
+            due = hop + steady * int(_EARLY_UNDER * interval)
+    return np.array(found[2:], np.int64), np.array(sure)
 
 
-def _mean(values: Array, start: float) -> Array:
-    return scipy_signal.lfilter([1], [_MEAN_HOPS, 1 - _MEAN_HOPS], values - start) + start
+def _mean(values: Array, start: float, count: int = _MEAN_HOPS) -> Array:
+    return scipy_signal.lfilter([1], [count, 1 - count], values - start) + start
 
 
 def _judge(said: Said) -> Verdict:
-    beats, hops = _beat_hops(said.beat), np.arange(len(said.beat))
-    latest = np.r_[-_REFRACTORY_HOPS, beats][np.searchsorted(beats + _WAIT_HOPS, hops, "right")]
-    doubts, snrs = _mean(said.bad.clip(-8, 8), _BAD_UNTIL), _mean(said.snr_db, _GOOD_OVER_DB)
+    (beats, sure), hops = _beats(said.beat), np.arange(len(said.beat))
+    so_far = np.searchsorted(beats + _WAIT_HOPS, hops, "right")
+    latest = np.r_[-_REFRACTORY_HOPS, beats][so_far]
+    support = _mean(np.r_[0, sure], 0, _SUPPORTING_BEATS)[so_far]
+    doubts = _mean(said.bad.clip(-8, 8), _BAD_UNTIL) - support
+    snrs = _mean(said.snr_db, _GOOD_OVER_DB)
     quality, trust = [GOOD], [0.0]
     for doubt, snr, since in zip(doubts, snrs, hops - latest, strict=True):
         if doubt > (_BAD_UNTIL if quality[-1] == BAD else _BAD_OVER) or since >= _LOST_HOPS:
