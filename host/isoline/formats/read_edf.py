@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property, partial
 from itertools import accumulate
 from pathlib import Path
@@ -89,7 +90,7 @@ class EdfSource(Source):
             for number, each in enumerate(self._first.signals)
         ]
         with suppress(ValueError, LookupError, ArithmeticError):  # an anonymised file has no date
-            self.started = self._first.startdatetime
+            self.started = datetime.combine(self._first.startdate, self._first.starttime)
 
     def _count_records(self, declared: int) -> int:
         held = max(0, self.path.stat().st_size - self._data_at) // self._record_bytes
