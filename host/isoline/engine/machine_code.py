@@ -55,7 +55,13 @@ def _moved(_context: Any, _address: Any, _count: Any) -> Any:
     return _ADDRESS(_ADDRESS, types.int64), generate
 
 
-overload(operator.add)(lambda a, b: (lambda a, b: _moved(a, b)) if a == _ADDRESS else None)
+@overload(operator.add)
+def _add_to_address(address: Any, count: Any) -> Any:
+    if address != _ADDRESS:
+        return None
+    return lambda address, count: _moved(address, count)  # type: ignore[call-arg]
+
+
 overload(viper.uint)(_cast_to(_ADDRESS))
 overload(viper.ptr32)(_cast_to(_WORDS))
 overload(viper.ptr16)(_cast_to(types.CPointer(types.uint16)))
