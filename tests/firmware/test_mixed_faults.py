@@ -16,11 +16,6 @@ from isoline.signals.datasets import RECORDS
 SECONDS = 30
 WINDOW_S = 2
 SLACK_MV = 0.03  # RMS: the record's own hum goes too, and a median is not linear
-# Two cases at 125 Hz break the rule, as docs/filters.md says. They may get no worse.
-KNOWN_EXCESS_MV = {
-    57: 0.05,  # a sine reference 0.1 Hz from the hum adds noise for a few seconds
-    79: 0.09,  # the tracker locks onto an aliased harmonic of railway hum
-}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -114,6 +109,6 @@ def test_the_clean_trace_is_never_further_from_the_truth(datasets, seed):
     before, after = (distance(trace - truth, kept, fs) for trace in (raw, cleaned.clean_mv))
     worst = np.argmax(after - before)
     assert kept.mean() > 0.4, case
-    assert after[worst] <= before[worst] + KNOWN_EXCESS_MV.get(seed, SLACK_MV), (
+    assert after[worst] <= before[worst] + SLACK_MV, (
         f"{case}: {before[worst]:.3f} mV became {after[worst]:.3f} at {WINDOW_S * worst} s"
     )

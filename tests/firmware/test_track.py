@@ -8,7 +8,7 @@ from isoline.analysis.metrics import ratio_db, rms
 from isoline.engine.samples import Samples
 from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
-from isoline.reference.search import search
+from isoline.reference.search import alias, search
 from isoline.reference.track import track
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
@@ -48,9 +48,7 @@ def removed_db(settings, truth, added, start_s=5):
 def test_second_third_and_fifth_harmonics_go_wherever_they_alias(heart, fs, hertz):
     truth = heart(fs)
     added = hum(len(truth), fs, hertz, ((1, 1.0), (2, 0.05), (3, 0.15), (5, 0.05)), seed=1)
-    # Here all four alias within 0.1 Hz of another tone or of their own mirror image.
-    crowded = (fs, hertz) == (360.1, 60)
-    assert removed_db(tracker(fs), truth, added) > (37 if crowded else 42)
+    assert removed_db(tracker(fs), truth, added) > 42
 
 
 @pytest.mark.parametrize("fs", [125, 128, 150, 200])
@@ -165,10 +163,26 @@ def test_absent_harmonics_that_alias_beside_the_fundamental_do_not_fight_it(
     assert removed_db(tracker(fs), truth, hum(len(truth), fs, nominal + offset)) > 40
 
 
-@pytest.mark.parametrize("offset", [0.02, 0.05, 0.1, 0.2, 0.3, 0.4])
-def test_one_that_is_there_is_at_worst_2_db_louder(heart, offset):
-    added = hum(360 * SECONDS, 360, 60 + offset, ((1, 1.0), (5, 0.05)))
-    assert removed_db(tracker(), heart(), added) > 20 * np.log10(1 / 0.05) - 2
+@pytest.mark.parametrize(
+    ("fs", "nominal", "order"),
+    [(360, 60, 5), (360, 60, 7), (250, 50, 4), (500, 50, 9), (125, 50, 6)],
+)
+@pytest.mark.parametrize("offset", [0.01, -0.03, 0.07, -0.15, 0.3])
+def test_one_that_is_there_loses_30_db(heart, fs, nominal, order, offset):
+    truth, hertz = heart(fs), nominal + offset
+    added = hum(len(truth), fs, hertz, ((1, 1.0), (order, 0.1)))
+    cleaned = clean_whole(tracker(fs), truth + added).clean_mv
+    assert sizes_left(cleaned, truth, fs, hertz, [order]) < 0.1 * 10 ** (-30 / 20)
+
+
+@pytest.mark.parametrize("fs", [125, 128, 150, 180])
+@pytest.mark.parametrize("hertz", [49.4, 49.8, 50.3, 59.6, 60.5])
+def test_all_nine_lose_30_db_where_a_low_rate_crowds_them(heart, fs, hertz):
+    truth, orders = heart(fs), np.arange(1, 10)
+    added = hum(len(truth), fs, hertz, [(k, 0.1 if k > 1 else 1) for k in orders])
+    cleaned = clean_whole(tracker(fs), truth + added).clean_mv
+    there = orders[alias(orders * hertz, fs) >= 40]
+    assert sizes_left(cleaned, truth, fs, hertz, there, start_s=8).max() < 0.1 * 10 ** (-30 / 20)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +232,7 @@ def test_it_follows_its_reference_through_swing_and_wobble(heart, fs, sizes):
 
 
 @pytest.mark.parametrize("fs", [125, 149.9, 360])
-@pytest.mark.parametrize("hertz", [25, 33, 35])
+@pytest.mark.parametrize("hertz", [16.7, 25, 33, 35])
 def test_a_tone_that_only_leaks_into_the_search_is_left_alone(fs, hertz):
     tone = np.sin(2 * np.pi * hertz * np.arange(round(SECONDS * fs)) / fs)
-    assert rms((clean_whole(tracker(fs), tone).clean_mv - tone)[round(5 * fs) :]) < 0.1
+    assert rms((clean_whole(tracker(fs), tone).clean_mv - tone)[round(5 * fs) :]) < 0.06

@@ -14,6 +14,7 @@ from functools import cache
 import numpy as np
 
 from isoline.system.resources import cache_folder
+from isoline.toolchain.inline import inlined
 from isoline_firmware.design.chain import kernel_module
 
 # A check notes the line of the first fault, which compiles far sooner than raising would.
@@ -94,7 +95,7 @@ class AddChecks(ast.NodeTransformer):
 
 def compile_checked(source, name, constants):
     """The function `name` of `source`, taking int32 NumPy arrays."""
-    (function,) = (node for node in ast.parse(source).body if getattr(node, "name", "") == name)
+    (function,) = (node for node in inlined(source).body if getattr(node, "name", "") == name)
     function.decorator_list = [AddChecks.expression("jit")]
     for argument in function.args.args:
         argument.annotation = None

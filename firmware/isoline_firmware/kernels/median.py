@@ -39,6 +39,8 @@ _BRIDGED_MS = const(60)  # a gap this short is no break
 _STAYS_MS = const(240)
 _SPARE = const(3)  # cells that the wait may grow by, for a spike to pass
 ONSET_CELLS = const(3)  # cells that a step may take
+_QRS_CELLS = const(5)  # within a QRS it shows only against an earlier cell
+_LEAST_OVER_QRS = const(2500)
 
 _LEVEL = const(0)
 _SUM = const(1)
@@ -124,13 +126,14 @@ def median(state: ptr32, ranked: ptr32, row: ptr32, count: int):
             if hidden > _LEAST_STEP or hidden < -_LEAST_STEP:
                 if not state[_WAIT] or (state[_WAY] and state[_WAS_BACK] and not steady):
                     way = hidden
-            elif state[_WAIT]:
-                if state[_WAY] and steady and (away if state[_WAY] > 0 else 0 - away) < _BACK:
-                    state[_WAIT] = 0
             elif away > _LEAST_STEP or away < -_LEAST_STEP:
-                leap = new - cells[(place + ONSET_CELLS) % width]
-                if leap > _LEAST_STEP or leap < -_LEAST_STEP:
-                    way = away
+                if not state[_WAIT]:
+                    leap = new - cells[(place + ONSET_CELLS) % width]
+                    wider = new - cells[(place + _QRS_CELLS) % width]
+                    if leap ^ leap >> 31 > _LEAST_STEP or wider ^ wider >> 31 > _LEAST_OVER_QRS:
+                        way = away
+            elif state[_WAY] and steady and (away if state[_WAY] > 0 else 0 - away) < _BACK:
+                state[_WAIT] = 0
             if way:
                 state[_WAY] = way
                 state[_WAIT] = state[_PATIENCE] + _SPARE

@@ -15,7 +15,7 @@ from ..viper import const, micropython, ptr32, uint
 _REFERENCE = const(1)
 _FLAGS = const(2)
 _ROW_BYTES = const(44)
-_UNUSABLE = const(7)
+_GAP = const(4)
 _FULL_SCALE = const(524287)
 
 _HUM_BLOCKS = const(18)
@@ -49,7 +49,7 @@ def screen(state: ptr32, memory: ptr32, row: ptr32, count: int):
         sample = row[_REFERENCE]
         if sample > _FULL_SCALE - 1 or sample < 1 - _FULL_SCALE:
             state[_REPEATS_LEFT] = 0
-        elif not row[_FLAGS] & _UNUSABLE:
+        elif not row[_FLAGS] & _GAP:
             size = sample - state[_LAST]
             state[_LAST] = sample
             if size:

@@ -5,13 +5,12 @@
 The bend is the signal's second difference, limited to twice its mean size so that a spike or
 a step counts for little. Hum turns z by the same angle from frame to frame; an ECG and noise do
 not. A band's trust follows how well each turn was foreseen, and the turn gives the frequency.
+A band under half as loud as another may hold only that one's leak, and is not found.
 While the band found explains most of the bend, the others rest.
 
 SCRATCH_A is 0 until a frame ends. Then it is the order of the tone found, the leader; SCRATCH_B is
 the mains' phase step, or 0 if there is none; MAINS is its phase; and SCRATCH_C is the leader's size
-in Q10 µV. Its low bits are a roster, with bit k set if harmonic k may be followed. One that aliases
-into the ECG may not, nor one that aliases beside the leader: the tracker's loop would take their
-beat for a slip, and the two would fight.
+in Q10 µV.
 
 Scaling: the bend is at most 2^15 and the mixer counts as Q7, so 101 samples sum to under 2^29.
 Phases have 27 bits to a turn and a frame's angle 12. Trust is Q10.
@@ -34,8 +33,6 @@ _UNUSABLE = const(7)
 _HEADROOM = const(32767)
 
 _PHASE_MASK = const((1 << 27) - 1)
-_HALF_RATE = const(1 << 26)
-_ORDERS = const(9)
 _ANGLE_MASK = const(4095)
 _QUARTER = const(1024)
 _HALF = const(2048)
@@ -62,9 +59,8 @@ _FOUND_STEP = const(11)
 _BANDS_END = const(12)
 _FRAME = const(13)
 _FAINTEST = const(14)
-_LOWEST_ALIAS = const(15)  # these two are phase steps
-_TOO_NEAR = const(16)
-_SLOTS = const(17)
+_LOUDEST = const(15)  # of the bands' recent levels
+_SLOTS = const(16)
 
 # The bands follow the slots.
 _STEP = const(0)
@@ -140,8 +136,11 @@ def search(state: ptr32, cosines: ptr32, row: ptr32, count: int):
                 band[_TURN] = ((turn + _HALF) & _ANGLE_MASK) - _HALF
                 band[_TRUST] += (score - band[_TRUST]) * pace >> 8
                 band[_LEVEL] += (level - band[_LEVEL]) >> 1
+                if band[_LEVEL] > state[_LOUDEST]:
+                    state[_LOUDEST] = band[_LEVEL]
 
-                if band[_TRUST] > _TRUST_TO_FIND and 4 * band[_LEVEL] > 5 * state[_FOUND_LEVEL]:
+                to_beat = 5 * state[_FOUND_LEVEL] or 2 * state[_LOUDEST]
+                if band[_TRUST] > _TRUST_TO_FIND and 4 * band[_LEVEL] > to_beat:
                     state[_FOUND] = offset
                     state[_FOUND_ORDER] = band[_ORDER]
                 if state[_FOUND] == offset:
@@ -161,17 +160,11 @@ def search(state: ptr32, cosines: ptr32, row: ptr32, count: int):
             limit = 2 * state[_BENDS] // state[_FRAME] + _LEAST_LIMIT
             state[_LIMIT] = limit if limit < _HEADROOM else _HEADROOM
             state[_BENDS] = 0
+            state[_LOUDEST] -= state[_LOUDEST] + 3 >> 2
             state[_TO_GO] = state[_FRAME]
             row[_SCRATCH_A] = state[_FOUND_ORDER]
             row[_SCRATCH_B] = state[_FOUND_STEP]
             row[_SCRATCH_C] = state[_FOUND_LEVEL] << 10
-            lead = (row[_SCRATCH_A] * row[_SCRATCH_B] + _HALF_RATE & _PHASE_MASK) - _HALF_RATE
-            for order in range(1, _ORDERS + 1):
-                alias = (order * row[_SCRATCH_B] + _HALF_RATE & _PHASE_MASK) - _HALF_RATE
-                beat = (alias ^ alias >> 31) - (lead ^ lead >> 31)
-                apart = _HALF_RATE if order == row[_SCRATCH_A] else beat ^ beat >> 31
-                if alias ^ alias >> 31 > state[_LOWEST_ALIAS] and apart > state[_TOO_NEAR]:
-                    row[_SCRATCH_C] |= 1 << order
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -188,8 +181,6 @@ def search_step(settings: Settings) -> Step:
     state[_FOUND_ORDER] = 1
     state[_FRAME] = state[_TO_GO] = frame = design.frame(settings)
     state[_FAINTEST] = _FAINTEST_UNASKED if settings.mains == "auto" else _FAINTEST_ASKED
-    state[_LOWEST_ALIAS] = design.phase_step(settings, design.LOWEST_ALIAS_MHZ)
-    state[_TOO_NEAR] = design.phase_step(settings, design.TOO_NEAR_MHZ)
     for index, (hertz, order) in enumerate(bands):
         band = (_BANDS + _BAND_BYTES * index) // 4
         bend_gain = 2 * (fixed.ONE - fixed.cos_turns(1000 * hertz, settings.rate_mhz))

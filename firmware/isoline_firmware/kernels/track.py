@@ -1,23 +1,18 @@
 """Follows the hum that search.py found, and subtracts it.
 
     hum = Σ Re(wₖ·exp(jkφ)),    k = 1 … 9        φ grows by ω each sample
-    wₖ += μₖ·lesson·exp(−jkφ)                    LMS, with one μ for each part of w
+    wₖ += (μₖ − jτₖ)·lesson·exp(−jkφ)            LMS, with one μ for each part of w
 
 The lesson is what is left, high-passed to hide the ECG's slow waves. Where that stands above its
 usual size, as in a QRS, a spike or a step, it fades as (usual / envelope)², so nothing rings.
+The rest is decided only as each of the search's frames ends, by the four parts below. The leader
+is the tone that the search found.
 
-The rest is decided only as each of the search's frames ends:
-- The leader, the tone that the search found, is turned back to the real axis. The angle goes to φ,
-  and parts of it to ω and to ω's drift, which makes a third-order phase-locked loop.
-- The leader's μ rise with the speed of its weight, so hum that swings is followed and steady hum
-  costs little of the ECG. The loop widens with the imaginary part's, which drift raises too.
-- Another tone earns credit while it stands clear of its own jitter or of the noise. With none it
-  sleeps, at no cost, until its next trial.
-
-Scaling: φ has 27 bits to a turn, so 9φ fits. Cosines are Q14. Weights are Q10 µV and used as Q1;
-one that passes 2^25 is dropped within a frame, in which it gains under 10 mV. What is left is Q3 µV
-and under 2^22, and the pole Q6. The lesson saturates at 2^13, and μ is Q14 and under 2^13. The
-slip is Q12 radians, at most one. Drift is Q20 radians per frame², which the leeway holds to 2^22.
+Scaling: φ has 27 bits to a turn, so 18ω fits. Cosines are Q14. Weights are Q10 µV and used as Q1;
+one that passes 2^25 is dropped within a frame, in which it gains under 2^25 more. What is left is
+Q3 µV and under 2^23, and the pole Q6. The lesson saturates at 2^13. μ and τ are Q14, under 2^13 and
+2^15. The slip is Q12 radians, at most one. Drift is Q20 radians per frame², which the leeway holds
+to 2^22.
 """
 
 from ..design.fixed import divide
@@ -43,17 +38,20 @@ _LEADER = const(_SCRATCH_A)
 _SEEN_STEP = const(_SCRATCH_B)
 _SEEN_PHASE = const(_MAINS)
 _SEEN_LEVEL = const(_SCRATCH_C)
-_ROSTER = const(_SCRATCH_C)
 
 _PHASE_MASK = const((1 << 27) - 1)
+_HALF_TURN = const(1 << 26)
 _RADIAN = const(5215)  # φ per Q12 radian
 _MAX_ERROR = const(8191)
 _QUIET = const(8)  # Q3 µV: about the rounding of the input
 _FAINT = const(3 << 10)  # Q10 µV: a weaker tone is not worth its cycles
-_TRIAL_CREDIT = const(6)  # frames
+_ALONE = const(3)  # frames in which a new leader finds its weight, before the others wake
+_ROUND = const(32)  # frames in which each has one trial
+_TRIAL_CREDIT = const(3)
 _MAX_CREDIT = const(20)
-_FULL_HASTE = const(256)  # a weight that moves a 32nd of its size in a frame
+_FULL_HASTE = const(256)  # Q13: a weight that moves a 32nd of its size in a frame
 _FULL_WIDTH = const(64)
+_LEAST_WIDTH = const(20)
 
 _PHASE = const(0)
 _STEP = const(1)  # ω
@@ -66,32 +64,39 @@ _ENVELOPE = const(7)
 _USUAL = const(8)  # Q15 µV
 _CENTIHERTZ = const(9)
 _DRIFT = const(10)
-_CLOCK = const(11)  # frames, of the 32 in which each tone has one trial
+_CLOCK = const(11)  # frames into the round; negative while the leader is alone
 _SPEED = const(12)  # the leader's mean move in a frame: real, then imaginary
-_POLE = const(14)
-_FADE = const(15)
-_FORGET = const(16)
-_FRAME = const(17)
-_LEEWAY = const(18)  # how far ω may stray from the search's, before it starts again from there
-_FOLLOWER_GAIN = const(19)
-_LEAST_GAIN = const(20)
-_EXTRA_GAIN = const(21)  # at full haste
-_WIDE_GAIN = const(22)  # at which the loop has its full width
-_TO_CENTIHERTZ = const(23)
-_SLOTS = const(24)
+_HASTE = const(14)  # the μ that each of those asks for
+_POLE = const(16)
+_FADE = const(17)
+_FORGET = const(18)
+_FRAME = const(19)
+_FOLLOWER_GAIN = const(20)
+_LEAST_GAIN = const(21)
+_EXTRA_GAIN = const(22)  # at full haste
+_WIDE_GAIN = const(23)  # at which the loop has its full width
+_TO_CENTIHERTZ = const(24)
+_LEEWAY = const(25)  # how far ω may stray from the search's; a tone within twice this is beside
+_LOWEST_ALIAS = const(26)  # these three are phase steps too
+_TOO_NEAR = const(27)
+_SPACING = const(28)
+_LEAD = const(29)  # the high-pass's phase in Q8 radians, times a tone's step over 2^8
+_PER_GAIN = const(30)  # from the sum of a tone's two μ to its notch's width, as a Q8 step
+_SLOTS = const(31)
 
 # The tones follow the slots.
 _REAL = const(0)
 _IMAGINARY = const(1)
 _GAIN = const(2)  # μ: real, then imaginary
-_COSINE = const(4)  # of the sample that the lesson comes from
-_MINUS_SINE = const(5)
-_ORDER = const(6)
-_NEXT = const(7)
-_REAL_BEFORE = const(8)  # as the last frame left them
-_IMAGINARY_BEFORE = const(9)
-_CREDIT = const(10)
-_TONE_BYTES = const(4 * 11)
+_TWIST = const(4)  # τ
+_COSINE = const(5)  # of the sample that the lesson comes from
+_MINUS_SINE = const(6)
+_ORDER = const(7)
+_NEXT = const(8)
+_REAL_BEFORE = const(9)  # as the last frame left them
+_IMAGINARY_BEFORE = const(10)
+_CREDIT = const(11)
+_TONE_BYTES = const(4 * 12)
 _TONES = const(4 * _SLOTS)
 _TONES_END = const(_TONES + 9 * _TONE_BYTES)
 
@@ -105,17 +110,17 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
         link = state[_AWAKE]
         while link:
             tone = ptr32(uint(state) + link)
-            push = state[_LESSON] * tone[_GAIN] >> 10
-            tone[_REAL] += (push * tone[_COSINE] >> 10) + 1 >> 1
-            push = state[_LESSON] * tone[_GAIN + 1] >> 10
-            tone[_IMAGINARY] += (push * tone[_MINUS_SINE] >> 10) + 1 >> 1
+            push = tone[_GAIN] * tone[_COSINE] + tone[_TWIST] * tone[_MINUS_SINE] >> 14
+            tone[_REAL] += push * state[_LESSON] + 64 >> 7
+            push = tone[_GAIN + 1] * tone[_MINUS_SINE] - tone[_TWIST] * tone[_COSINE] >> 14
+            tone[_IMAGINARY] += push * state[_LESSON] + 64 >> 7
             angle = tone[_ORDER] * state[_PHASE] >> 13
             entry = ptr32(uint(cosines) + (angle >> 6 & 252))
             beyond = ((angle & 255) - 128) * 201  # from the entry's angle, in Q19 radians
             tone[_COSINE] = entry[0] + (entry[16] * beyond >> 19)
             tone[_MINUS_SINE] = entry[16] - (entry[0] * beyond >> 19)
-            in_phase = (tone[_REAL] >> 9) * tone[_COSINE]
-            left -= in_phase + (tone[_IMAGINARY] >> 9) * tone[_MINUS_SINE] >> 12
+            left -= (tone[_REAL] >> 9) * tone[_COSINE] >> 12
+            left -= (tone[_IMAGINARY] >> 9) * tone[_MINUS_SINE] >> 12
             link = tone[_NEXT]
 
         # The next lesson.
@@ -145,74 +150,142 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
         row[_SIGNAL] = left + 3 >> 3  # the rest of the rounding is in the floors above
 
         if row[_LEADER]:
-            # The loop. If it has lost the leader, it starts again from what the search saw.
             leader = ptr32(uint(state) + (_TONES + (row[_LEADER] - 1) * _TONE_BYTES))
-            stray = state[_STEP] - row[_SEEN_STEP]
-            margin = leader[_REAL] - leader[_IMAGINARY] | leader[_REAL] + leader[_IMAGINARY]
-            lost = (margin | state[_LEEWAY] - stray | state[_LEEWAY] + stray) >> 31
-            fresh = 0 if leader[_CREDIT] else lost
-            if lost:
-                state[_PHASE] = row[_SEEN_PHASE]
-                state[_STEP] = row[_SEEN_STEP]
-                state[_DRIFT] = 0
-                leader[_REAL] ^= leader[_REAL] >> 31
-                leader[_IMAGINARY] = 0
-                if fresh:
-                    leader[_REAL] = leader[_REAL_BEFORE] = row[_SEEN_LEVEL]
-            else:
-                slip = leader[_IMAGINARY] // ((row[_LEADER] * leader[_REAL] >> 13) + 1) + 1 >> 1
-                width = _FULL_WIDTH * leader[_GAIN + 1] // state[_WIDE_GAIN]
-                width = width if width < _FULL_WIDTH else _FULL_WIDTH
-                state[_PHASE] += slip * _RADIAN
-                state[_DRIFT] += 5 * slip * width * width >> 9
-                turn = (3 * slip * width >> 1) + state[_DRIFT] >> 4
-                state[_STEP] += (turn * _RADIAN >> 4) // state[_FRAME]
-            # The search may be seeing only the leak of a tone outside its band.
-            agrees = (row[_SEEN_LEVEL] - 2 * leader[_REAL]) >> 31
-            centihertz = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18
-            state[_CENTIHERTZ] = centihertz if agrees else 0
-
-            # The leader's gains rise with its speed at once, and fall back slowly.
-            pull = 3 * (leader[_REAL] >> 12) * (state[_DRIFT] >> 6) >> 2  # the drift, as a move
-            state[_SPEED] += leader[_REAL] - leader[_REAL_BEFORE] - state[_SPEED] >> 3
-            state[_SPEED + 1] += leader[_IMAGINARY] + pull - state[_SPEED + 1] >> 3
-            leader[_IMAGINARY] = 0
-            for part in range(2):
-                speed = state[_SPEED + part] ^ state[_SPEED + part] >> 31
-                haste = speed // ((leader[_REAL] + (state[_USUAL] >> 2) >> 13) + 1)
-                extra = state[_EXTRA_GAIN] * (haste if haste < _FULL_HASTE else _FULL_HASTE) >> 8
-                rise = state[_LEAST_GAIN] + (extra if agrees else 0) - leader[_GAIN + part]
-                leader[_GAIN + part] += rise >> 5 if rise < 0 and agrees else rise
-
-            # Which tones are awake in the next frame.
-            state[_CLOCK] = (state[_CLOCK] + 1) & 31
-            state[_AWAKE] = 0
-            for offset in range(_TONES, _TONES_END, _TONE_BYTES):
-                tone = ptr32(uint(state) + offset)
-                size = tone[_REAL] ^ tone[_REAL] >> 31 | tone[_IMAGINARY] ^ tone[_IMAGINARY] >> 31
-                if size >> 25 or not row[_ROSTER] >> tone[_ORDER] & 1:
-                    tone[_CREDIT] = 0
-                elif fresh or tone[_ORDER] == row[_LEADER]:
-                    tone[_CREDIT] = 2 * _TRIAL_CREDIT
-                elif tone[_CREDIT]:
-                    dx = tone[_REAL] - tone[_REAL_BEFORE]
-                    dy = tone[_IMAGINARY] - tone[_IMAGINARY_BEFORE]
-                    jitter = (dx ^ dx >> 31) + (dy ^ dy >> 31)
-                    stands = size - _FAINT > 3 * jitter or size - _FAINT > state[_USUAL] >> 6
-                    tone[_CREDIT] += int(tone[_CREDIT] < _MAX_CREDIT) if stands else -1
-                elif state[_CLOCK] == 3 * tone[_ORDER]:
-                    tone[_CREDIT] = _TRIAL_CREDIT
-                if tone[_CREDIT]:
-                    tone[_NEXT] = state[_AWAKE]
-                    state[_AWAKE] = offset
-                else:
-                    tone[_REAL] = tone[_IMAGINARY] = 0
-                if tone[_ORDER] != row[_LEADER]:
-                    tone[_GAIN] = tone[_GAIN + 1] = state[_FOLLOWER_GAIN]
-                tone[_REAL_BEFORE] = tone[_REAL]
-                tone[_IMAGINARY_BEFORE] = tone[_IMAGINARY]
+            _steer(state, row, leader)
+            _hasten(state, row, leader)
+            _wake(state, row, leader)
+            _twist(state)
         row[_MAINS] = state[_CENTIHERTZ]
         row = ptr32(uint(row) + _ROW_BYTES)
+
+
+@micropython.viper
+def _steer(state: ptr32, row: ptr32, leader: ptr32):
+    """A phase-locked loop turns the leader back to the real axis, or starts again if it is lost.
+
+        φ += slip
+        ω += width·slip / 4 + drift
+        drift += width²·slip / 8 − (1 − width)·drift / 2
+
+    The mains' own wobble moves only the imaginary part, and widens the loop. A tone that aliases
+    beside the leader moves both parts, and must not, or the loop would chase their beat.
+    """
+    stray = state[_STEP] - row[_SEEN_STEP]
+    margin = leader[_REAL] - leader[_IMAGINARY] | leader[_REAL] + leader[_IMAGINARY]
+    if (margin | state[_LEEWAY] - stray | state[_LEEWAY] + stray | leader[_CREDIT] - 1) < 0:
+        state[_PHASE] = row[_SEEN_PHASE]
+        state[_STEP] = row[_SEEN_STEP]
+        state[_DRIFT] = leader[_IMAGINARY] = 0
+        leader[_REAL] ^= leader[_REAL] >> 31
+        if not leader[_CREDIT]:
+            leader[_REAL] = row[_SEEN_LEVEL]
+            state[_CLOCK] = -_ALONE
+    else:
+        slip = leader[_IMAGINARY] // ((row[_LEADER] * leader[_REAL] >> 13) + 1) + 1 >> 1
+        width = (64 * state[_HASTE + 1] - 48 * state[_HASTE]) // state[_WIDE_GAIN]
+        width = width if width < _FULL_WIDTH else _FULL_WIDTH
+        width = width if width > _LEAST_WIDTH else _LEAST_WIDTH
+        state[_PHASE] += slip * _RADIAN
+        state[_DRIFT] += slip * width * width - (_FULL_WIDTH - width) * state[_DRIFT] >> 7
+        state[_STEP] += ((slip * width + state[_DRIFT] >> 4) * _RADIAN >> 4) // state[_FRAME]
+
+
+@micropython.viper
+def _hasten(state: ptr32, row: ptr32, leader: ptr32):
+    """The leader's μ rise at once with its speed, and fall back slowly.
+
+    So hum that swings is followed, and steady hum costs little of the ECG. The real part's speed
+    counts five times, as no loop helps to follow it.
+    """
+    pull = (leader[_REAL] >> 12) * (state[_DRIFT] >> 6)  # four frames' drift, as a move
+    state[_SPEED] += 5 * (leader[_REAL] - leader[_REAL_BEFORE]) - state[_SPEED] >> 3
+    state[_SPEED + 1] += leader[_IMAGINARY] + pull - state[_SPEED + 1] >> 3
+    leader[_IMAGINARY] = 0
+    if state[_CLOCK] < 0:
+        state[_SPEED] = state[_SPEED + 1] = 0
+    # The search may be seeing only the leak of a tone outside its band. The leader is then under
+    # half of what it sees, or that is under an eighth of what is left.
+    agrees = (row[_SEEN_LEVEL] - 2 * leader[_REAL] & (state[_USUAL] >> 8) - row[_SEEN_LEVEL]) >> 31
+    state[_CENTIHERTZ] = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18 & agrees
+    for part in range(2):
+        speed = state[_SPEED + part] ^ state[_SPEED + part] >> 31
+        haste = speed // ((leader[_REAL] + (state[_USUAL] >> 2) >> 13) + 1) & agrees
+        extra = state[_EXTRA_GAIN] * (haste if haste < _FULL_HASTE else _FULL_HASTE) >> 8
+        rise = state[_LEAST_GAIN] + extra - state[_HASTE + part]
+        state[_HASTE + part] += rise >> 4 + part if rise & agrees < 0 else rise
+
+
+@micropython.viper
+def _wake(state: ptr32, row: ptr32, leader: ptr32):
+    """A tone earns credit while it stands clear of its own jitter or of the noise.
+
+    With none it sleeps, at no cost, until its next trial. One that aliases into the ECG gets none.
+    One beside the leader is tried only while that swings, or it would just share its weight.
+    """
+    is_hum = state[_CENTIHERTZ] > 0
+    swings = 16 * state[_HASTE] - 12 * state[_HASTE + 1] > 5 * state[_WIDE_GAIN]
+    lead = (row[_LEADER] * state[_STEP] + _HALF_TURN & _PHASE_MASK) - _HALF_TURN
+    leader[_CREDIT] = _MAX_CREDIT
+    state[_CLOCK] = state[_CLOCK] + 1 if state[_CLOCK] < _ROUND else 1
+    state[_AWAKE] = 0
+    for offset in range(_TONES, _TONES_END, _TONE_BYTES):
+        tone = ptr32(uint(state) + offset)
+        alias = (tone[_ORDER] * state[_STEP] + _HALF_TURN & _PHASE_MASK) - _HALF_TURN
+        beat = (alias ^ alias >> 31) - (lead ^ lead >> 31)
+        beat ^= beat >> 31
+        size = tone[_REAL] ^ tone[_REAL] >> 31 | tone[_IMAGINARY] ^ tone[_IMAGINARY] >> 31
+        if tone[_CREDIT]:
+            dx = tone[_REAL] - tone[_REAL_BEFORE]
+            dy = tone[_IMAGINARY] - tone[_IMAGINARY_BEFORE]
+            jitter = (dx ^ dx >> 31) + (dy ^ dy >> 31)
+            stands = size - _FAINT > 3 * jitter or size - _FAINT > state[_USUAL] >> 6
+            tone[_CREDIT] += int(tone[_CREDIT] < _MAX_CREDIT) if stands and is_hum else -1
+        elif beat < 2 * state[_LEEWAY]:
+            if swings and state[_CLOCK] & 7 == 4 and beat > state[_TOO_NEAR]:
+                tone[_CREDIT] = 2 * _TRIAL_CREDIT
+        elif not state[_CLOCK] or (is_hum and state[_CLOCK] == 3 * tone[_ORDER]):
+            tone[_CREDIT] = _TRIAL_CREDIT if state[_CLOCK] else _MAX_CREDIT
+        if size >> 25 or alias ^ alias >> 31 < state[_LOWEST_ALIAS] or not tone[_CREDIT]:
+            tone[_CREDIT] = tone[_REAL] = tone[_IMAGINARY] = 0
+        else:
+            tone[_NEXT] = state[_AWAKE]
+            state[_AWAKE] = offset
+            tone[_GAIN] = tone[_GAIN + 1] = state[_FOLLOWER_GAIN]
+            tone[_TWIST] = state[_LEAD] // (alias >> 8) - (
+                (state[_LEAD] >> 18) * (alias >> 18) >> 8
+            )
+        tone[_REAL_BEFORE] = tone[_REAL]
+        tone[_IMAGINARY_BEFORE] = tone[_IMAGINARY]
+    gain = state[_EXTRA_GAIN] >> 1 if state[_CLOCK] < 0 else state[_HASTE]
+    leader[_GAIN] = gain
+    leader[_GAIN + 1] = gain if gain > state[_HASTE + 1] else state[_HASTE + 1]
+
+
+@micropython.viper
+def _twist(state: ptr32):
+    """Each tone's step is turned back by the angle that the other notches turn its lesson.
+
+        τₖ = μₖ·(2·corner·(1 − (2fₖ / rate)²) / fₖ + Σᵢ μᵢ / (Δ ± spacing))
+
+    The first term is the high-pass's. Δ is how far tone k aliases from tone i, or from its mirror
+    image. Without that sum, near tones take minutes to part.
+    """
+    link = state[_AWAKE]
+    while link:
+        tone = ptr32(uint(state) + link)
+        link = state[_AWAKE]
+        while link:
+            other = ptr32(uint(state) + link)
+            for sign in range(-1, 2, 2):
+                steps = (tone[_ORDER] + sign * other[_ORDER]) * state[_STEP]
+                if steps:
+                    apart = (steps + _HALF_TURN & _PHASE_MASK) - _HALF_TURN
+                    apart += (apart >> 31 | 1) * state[_SPACING]
+                    gain = (other[_GAIN] + other[_GAIN + 1]) * state[_PER_GAIN]
+                    tone[_TWIST] += gain // apart
+            link = other[_NEXT]
+        tone[_TWIST] = tone[_TWIST] * (tone[_GAIN] + tone[_GAIN + 1]) >> 9
+        link = tone[_NEXT]
 
 
 def plan(settings: Settings) -> "list[Step]":
@@ -225,6 +298,11 @@ def plan(settings: Settings) -> "list[Step]":
     state[_FORGET] = design.per_sample(settings, design.FORGET_PER_S, 12)
     state[_FRAME] = design.frame(settings)
     state[_LEEWAY] = design.phase_step(settings, design.LEEWAY_MHZ)
+    state[_LOWEST_ALIAS] = design.phase_step(settings, design.LOWEST_ALIAS_MHZ)
+    state[_TOO_NEAR] = design.phase_step(settings, design.TOO_NEAR_MHZ)
+    state[_SPACING] = design.phase_step(settings, design.SPACING_MHZ)
+    state[_LEAD] = design.phase_step(settings, 2000 * design.HIGH_PASS_HZ)
+    state[_PER_GAIN] = design.notch_per_gain(settings)
     state[_FOLLOWER_GAIN] = design.lms_gain(settings, design.FOLLOWER_PER_S)
     state[_LEAST_GAIN] = least = design.lms_gain(settings, design.LEAST_PER_S)
     state[_EXTRA_GAIN] = design.lms_gain(settings, design.MOST_PER_S) - least

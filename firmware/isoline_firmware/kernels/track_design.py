@@ -9,21 +9,22 @@ from ..settings import Settings
 COSINES = 80  # 64 to a turn, and a quarter more, so that −sin is 16 places further on
 
 LOWEST_ALIAS_MHZ = 38000  # a tone at 40 Hz is still followed while the mains strays
-TOO_NEAR_MHZ = 1500  # a tone this near the leader is left to it
+TOO_NEAR_MHZ = 250  # a tone this near the leader is left to it
 LEEWAY_MHZ = 1500
 
+HIGH_PASS_HZ = 22
 FADE_PER_S = 25  # the error's envelope
 FORGET_PER_S = 16  # its usual size
-FOLLOWER_PER_S = 4  # how fast a weight settles; any faster, and tones that alias together mingle
+FOLLOWER_PER_S = 6  # how fast a weight settles
 LEAST_PER_S = 3  # the leader's
-MOST_PER_S = 50
+MOST_PER_S = 48
 WIDE_PER_S = 17
+SPACING_MHZ = 4000  # added to that of two tones, so that their twist stays finite
 
 _FRAME_MS = 100
 _SLOW_FRAME_MS = 144  # parts 60 Hz from its mirror image, at the lowest rates
 _SLOW_RATE_MHZ = 130000
 _BAND_MHZ = 8000  # two bands any nearer would both claim one tone
-_HIGH_PASS_HZ = 13
 
 
 def candidates(settings: Settings) -> "tuple[int, ...]":
@@ -69,10 +70,15 @@ def write_cosines(words: "array[int]") -> None:
 
 def pole(settings: Settings) -> int:
     """ρ, in Q6, of the high-pass ((1 − z⁻¹) / (1 − ρ·z⁻¹))²."""
-    half_corner = 1000 * _HIGH_PASS_HZ * PI // settings.rate_mhz
+    half_corner = 1000 * HIGH_PASS_HZ * PI // settings.rate_mhz
     return divide(ONE - half_corner << 6, ONE + half_corner)
 
 
 def lms_gain(settings: Settings, per_second: int) -> int:
     """μ = 2·speed / rate in Q14, over the high-pass's gain of (2 / (1 + ρ))²."""
     return per_sample(settings, 2 * per_second, 14) * (64 + pole(settings)) ** 2 >> 14
+
+
+def notch_per_gain(settings: Settings) -> int:
+    """Undoes `lms_gain`: 2μ times this is speed / rate, as a phase step in Q8."""
+    return divide(ONE << 32, PI * (64 + pole(settings)) ** 2)

@@ -22,6 +22,7 @@ from isoline.toolchain.compile import (
     compile_source,
     viper_functions,
 )
+from isoline.toolchain.inline import inlined
 from isoline.toolchain.mpy import viper_code
 from isoline_firmware.design.step import Step
 
@@ -79,7 +80,7 @@ _ARCHITECTURES["armv7emsp"] = _ARCHITECTURES["armv6m"]  # Unicorn's core runs Th
 def _kernel_code(kernel: str, taps: int, architecture: str, built: bool) -> bytes:
     path = FIRMWARE / "kernels" / f"{kernel}.py"
     source = path.read_text(encoding="utf-8")
-    modules = built_modules(kernel, source) if built else {kernel: source}
+    modules = built_modules(kernel, source) if built else {kernel: ast.unparse(inlined(source))}
     name = f"{kernel}_{taps}" if f"{kernel}_{taps}" in modules else kernel
     names = [function.name for function in viper_functions(ast.parse(modules[name]))]
     mpy = (compile_for_board if built else compile_source)(modules[name], path.name, architecture)

@@ -38,11 +38,21 @@ def _processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+def _parts(kernel: Any) -> list[Any]:
+    """The functions of its own file that it calls."""
+    named = map(kernel.__globals__.get, kernel.__code__.co_names)
+    return [each for each in named if getattr(each, "__globals__", None) is kernel.__globals__]
+
+
+def _source(function: Any) -> object:
+    code = function.__code__
+    constants = [each for each in map(function.__globals__.get, code.co_names) if type(each) is int]
+    return code.co_code, code.co_consts, code.co_names, constants
+
+
 def _fingerprint(kernel: Any) -> str:
     """Of all that its machine code depends on."""
-    code = kernel.__code__
-    constants = [each for each in map(kernel.__globals__.get, code.co_names) if type(each) is int]
-    source = code.co_code, code.co_consts, code.co_names, constants
+    source = [_source(function) for function in (kernel, *_parts(kernel))]
     tools = sys.version, llvmlite.__version__, _COMPILER.read_bytes(), _processor()
     return hashlib.sha256(repr((source, tools)).encode()).hexdigest()[:16]
 
@@ -58,7 +68,7 @@ class _Compiled:
         def make(path: Path) -> None:
             from isoline.engine.machine_code import object_code
 
-            path.write_bytes(object_code(kernel, _SYMBOL, machine))
+            path.write_bytes(object_code(kernel, _parts(kernel), _SYMBOL, machine))
 
         path = cached(cache_folder("kernels") / f"{name}-{_fingerprint(kernel)}.o", make)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

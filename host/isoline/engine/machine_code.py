@@ -8,7 +8,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, overload, register_jitable
 
 from isoline_firmware import viper
 
@@ -76,8 +76,12 @@ def _entry(names: dict[str, Any], symbol: str, inner: str) -> str:
     return _ENTRY.format(symbol=symbol, slot=slot, known=known, call=_CALL.format(inner))
 
 
-def object_code(kernel: Callable[..., object], symbol: str, machine: llvm.TargetMachine) -> bytes:
+def object_code(
+    kernel: Callable[..., object], parts: list[Any], symbol: str, machine: llvm.TargetMachine
+) -> bytes:
     """An object file that needs nothing of numba's, in which the kernel is called `symbol`."""
+    for part in parts:
+        register_jitable(part)
     compiled: Any = numba.cfunc(types.void(_WORDS, _WORDS, _WORDS, types.int64))(kernel)
     # Only the wrapper for C, which reports exceptions, calls into numba and Python.
     inner = compiled.native_name.removeprefix("cfunc.")

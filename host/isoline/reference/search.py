@@ -92,10 +92,11 @@ def search(signal: Floats, fs: float, mains: str) -> Iterator[Sighting]:
     carrier = np.outer(np.arange(1, len(phasors) + 1) * length, omega)
     radians = carrier + np.angle(phasors / response) + turn / 2
 
-    found, seen = None, Sighting()
+    found, seen, recent = None, Sighting(), 0.0
     for frame, trusted in enumerate(trust > _TRUST_TO_FIND):
         loudest = int(np.argmax(trusted * level[frame]))
-        to_beat = 0.0 if found is None else 1.25 * level[frame, found]
+        recent = max(0.75 * recent, level[frame].max())
+        to_beat = recent / 2 if found is None else 1.25 * level[frame, found]
         if trusted[loudest] and level[frame, loudest] > to_beat:
             found = loudest
         if found is None or trust[frame, found] < _TRUST_TO_KEEP:

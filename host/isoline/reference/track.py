@@ -5,29 +5,32 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from isoline.reference.chain import Floats
-from isoline.reference.search import LOWEST_ALIAS_HZ, Phasors, Sighting, alias, frame_length, search
+from isoline.reference.search import LOWEST_ALIAS_HZ, Phasors, alias, frame_length, search
 from isoline.system.compiling import cached_njit
 
 _ORDERS = np.arange(1, 10)
-_TOO_NEAR_HZ = 1.5
+_TOO_NEAR_HZ = 0.25
+_BESIDE_HZ = 3
+_SPACING_HZ = 4
 _LEEWAY_HZ = 1.5
-_HIGH_PASS_HZ = 13
+_HIGH_PASS_HZ = 22
 _FADE_PER_S = 25
 _FORGET_PER_S = 16
 _QUIET_MV = 0.001
 _FAINT_MV = 0.003
 _MAX_LESSON_MV = 1.024
-_FOLLOWER_PER_S = 4
-_LEADER_PER_S = (3, 50)
+_FOLLOWER_PER_S = 6
+_LEADER_PER_S = (3, 48)
 _WIDE_PER_S = 17
-_TRIAL_FRAMES = 6
+_ALONE_FRAMES = 3
+_TRIAL_FRAMES = 3
 _MAX_CREDIT = 20
 _ROUND_FRAMES = 32
 
 
 @cached_njit()
 def _regress(
-    signal: Floats, basis: Floats, weights: Floats, steps: Floats, past: Floats, fs: float
+    signal: Floats, basis: Floats, weights: Floats, pushes: Floats, past: Floats, fs: float
 ) -> Floats:
     """What signal − basis·weights leaves, while LMS updates `weights` and `past` in place."""
     rho = (fs - np.pi * _HIGH_PASS_HZ) / (fs + np.pi * _HIGH_PASS_HZ)
@@ -40,7 +43,7 @@ def _regress(
         lesson = min(max(error, -_MAX_LESSON_MV), _MAX_LESSON_MV)
         envelope = max(abs(lesson), envelope * (1 - _FADE_PER_S / fs))
         share = (usual + _QUIET_MV) / max(envelope, usual + _QUIET_MV)
-        weights += steps * basis[n] * lesson * (share * (1 + rho) / 2) ** 2
+        weights += pushes[n] * lesson * (share * (1 + rho) / 2) ** 2
         usual += (min(envelope, 2 * (usual + _QUIET_MV)) - usual) * _FORGET_PER_S / fs
         past[:] = left[n], left_1, error, error_1, envelope, usual
     return left
@@ -59,71 +62,89 @@ class _Loop:
     turn: float = 0.0
     drift: float = 0.0
     speed: complex = 0j
-    per_second: Floats = field(default_factory=lambda: np.full(2, float(_FOLLOWER_PER_S)))
+    haste: Floats = field(default_factory=lambda: np.zeros(2))  # per second, for each part
+
+    @property
+    def swings(self) -> bool:
+        return bool(self.haste @ (1, -3 / 4) > 5 / 16 * _WIDE_PER_S)
 
     def correct(self, slip: float) -> None:
-        width = min(1.0, self.per_second[1] / _WIDE_PER_S)
+        width = np.clip(self.haste @ (-3 / 4, 1) / _WIDE_PER_S, 5 / 16, 1)
         self.phase += slip
-        self.drift += 5 / 32 * width**2 * slip
-        self.turn += 3 / 8 * width * slip + self.drift
+        self.drift += width**2 * slip / 8 - (1 - width) * self.drift / 2
+        self.turn += width * slip / 4 + self.drift
 
     def hasten(self, move: complex, scale: float) -> None:
         self.speed += (move - self.speed) / 8
-        speeds = np.abs([self.speed.real, self.speed.imag])
+        speeds = np.abs([5 * self.speed.real, self.speed.imag])
         wanted = np.interp(speeds, (0, scale / 32 + 1e-9), _LEADER_PER_S)
-        self.per_second = np.maximum(wanted, (31 * self.per_second + wanted) / 32)
+        self.haste = np.maximum(wanted, self.haste + (wanted - self.haste) / (16, 32))
 
 
-def _credit(credit: Floats, weights: Phasors, moves: Phasors, usual: float, frame: int) -> Floats:
-    """Frames that each tone may stay awake for."""
+def _stands(weights: Phasors, moves: Phasors, usual: float) -> Floats:
     above_faint = np.abs(_parts(weights)).max(axis=1) - _FAINT_MV
-    stands = above_faint > np.minimum(3 * np.abs(_parts(moves)).sum(axis=1), usual / 2)
-    on_trial = frame % _ROUND_FRAMES == 3 * _ORDERS
-    earned = np.minimum(credit + np.where(stands, 1, -1), _MAX_CREDIT)
-    return np.where(credit > 0, earned, _TRIAL_FRAMES * on_trial)
+    return np.asarray(above_faint > np.minimum(3 * np.abs(_parts(moves)).sum(axis=1), usual / 2))
 
 
-def _followed(seen: Sighting, fs: float) -> Floats:
-    aliases = alias(np.multiply(_ORDERS, seen.hertz), fs)
-    apart = np.abs(aliases - aliases[seen.order - 1]) > _TOO_NEAR_HZ
-    return np.asarray((aliases > LOWEST_ALIAS_HZ) & (apart | (seen.order == _ORDERS)), float)
+def _trials(beat_hz: Floats, age: int, is_hum: bool, swings: bool) -> Floats:
+    """The frames that each tone is woken for, if it sleeps."""
+    due = (is_hum and age > 0) & (age % _ROUND_FRAMES == 3 * _ORDERS)
+    beside = 2 * _TRIAL_FRAMES * (swings and age % 8 == 4) * (beat_hz > _TOO_NEAR_HZ)
+    return np.where(beat_hz < _BESIDE_HZ, beside, _TRIAL_FRAMES * due if age else _MAX_CREDIT)
+
+
+def _twists(per_second: Floats, hertz: float, fs: float) -> Floats:
+    """By about this angle the high-pass and the other notches turn each tone's lesson."""
+    signed = np.r_[_ORDERS, -_ORDERS]
+    apart = (np.subtract.outer(_ORDERS, signed) * hertz + fs / 2) % fs - fs / 2
+    notches = np.sign(apart.round(9)) / (np.abs(apart) + _SPACING_HZ) @ np.tile(per_second, 2)
+    own = (_ORDERS * hertz + fs / 2) % fs - fs / 2 + 1e-9
+    return np.asarray(notches / (2 * np.pi) + 2 * _HIGH_PASS_HZ * (1 - (2 * own / fs) ** 2) / own)
 
 
 def track(signal: Floats, fs: float, mains: str) -> Floats:
     length = frame_length(fs)
     frames = np.pad(signal, (0, -len(signal) % length)).reshape(-1, length)
     per_hertz = 2 * np.pi * length / fs
-    loop, past = _Loop(), np.zeros(6)
-    weights, credit = np.zeros(len(_ORDERS), complex), np.zeros(len(_ORDERS))
-    steps, clean = np.zeros((len(_ORDERS), 2)), []
-    for frame, seen in enumerate(search(frames.ravel(), fs, mains)):
+    loop, past, age = _Loop(), np.zeros(6), 0
+    weights, (credit, twist) = np.zeros(len(_ORDERS), complex), np.zeros((2, len(_ORDERS)))
+    per_second, clean = np.zeros((len(_ORDERS), 2)), []
+    for frame, seen in zip(frames, search(frames.ravel(), fs, mains), strict=True):
         phases = loop.phase + loop.turn * np.arange(1, length + 1) / length
-        basis = np.exp(-1j * np.outer(phases, _ORDERS)).view(np.float64)
+        basis = np.exp(-1j * np.outer(phases, _ORDERS))
+        pushes = per_second.ravel() * basis.view(float) + (-1j * twist * basis).view(float)
         before, lead = weights.copy(), seen.order - 1
-        clean.append(_regress(frames[frame], basis, weights.view(float), steps.ravel(), past, fs))
-
-        leader, usual, loop.phase = weights[lead], past[-1], phases[-1]
-        lost = (
-            abs(leader.imag) > leader.real or abs(loop.turn / per_hertz - seen.hertz) > _LEEWAY_HZ
+        clean.append(
+            _regress(frame, basis.view(float), weights.view(float), 2 * pushes / fs, past, fs)
         )
-        fresh = lost and not credit[lead]
-        if lost:
+
+        leader, usual, loop.phase, fresh = weights[lead], past[-1], phases[-1], not credit[lead]
+        strays = abs(loop.turn / per_hertz - seen.hertz) > _LEEWAY_HZ
+        if fresh or strays or abs(leader.imag) > leader.real:
             loop.phase, loop.turn, loop.drift = seen.radians, per_hertz * seen.hertz, 0.0
             leader = abs(leader.real)
             if fresh:
-                leader = before[lead] = seen.size
+                leader, age, loop.speed = seen.size, -_ALONE_FRAMES, 0j
         elif leader:
             loop.correct(leader.imag / leader.real / seen.order)
         weights[lead] = size = leader.real
-        move = complex(size - before[lead].real, leader.imag + 3 * size * loop.drift)
-        loop.hasten(move, size + 8 * usual)
-        if size <= seen.size / 2:
-            loop.per_second[:] = _LEADER_PER_S[0]
+        move = complex(size - before[lead].real, leader.imag + 4 * size * loop.drift)
+        loop.hasten(move if age >= 0 else 0j, size + 8 * usual)
+        is_hum = usual / 8 < seen.size < 2 * size
+        if not is_hum:
+            loop.haste[:] = _LEADER_PER_S[0]
 
-        credit = _credit(credit, weights, weights - before, usual, frame + 1)
-        credit[fresh | (seen.order == _ORDERS)] = 2 * _TRIAL_FRAMES
-        credit *= _followed(seen, fs)
+        age, hertz, credit[lead] = age + 1, loop.turn / per_hertz, _MAX_CREDIT
+        aliases = alias(_ORDERS * hertz, fs)
+        earned = credit + np.where(_stands(weights, weights - before, usual) * is_hum, 1, -1)
+        trials = _trials(np.abs(aliases - aliases[lead]), age, is_hum, loop.swings)
+        credit = np.where(credit, earned.clip(max=_MAX_CREDIT), trials)
+        credit *= aliases > LOWEST_ALIAS_HZ
         weights *= credit > 0
-        per_second = np.where(seen.order == _ORDERS[:, None], loop.per_second, _FOLLOWER_PER_S)
-        steps = 2 * per_second / fs * (credit > 0)[:, None]
+        per_second[:] = _FOLLOWER_PER_S
+        per_second[lead] = (
+            np.maximum.accumulate(loop.haste) if age >= 0 else np.ptp(_LEADER_PER_S) / 2
+        )
+        per_second *= credit[:, None] > 0
+        twist = per_second.mean(axis=1) * _twists(per_second.mean(axis=1), hertz, fs)
     return np.concatenate([np.empty(0), *clean])[: len(signal)]

@@ -17,6 +17,7 @@ from isoline.errors import IsolineError
 from isoline.system.resources import cache_folder, cached
 from isoline.toolchain.bundle import bundled, drop_unused_numbers
 from isoline.toolchain.facts import constants_of
+from isoline.toolchain.inline import inlined
 from isoline.toolchain.mpy import with_viper_code
 from isoline.toolchain.shorten import Shortener
 from isoline.toolchain.slim import slimmed, text_for_board
@@ -114,7 +115,7 @@ def built_modules(name: str, source: str) -> dict[str, str]:
 
 
 def _build(name: str, source: str) -> dict[str, str]:
-    module = ast.parse(source)
+    module = inlined(source)
     constants = constants_of(module)
     header = "".join(f"{key} = const({value})\n" for key, value in constants.items())
     counts = (DEFAULT_TAPS,)

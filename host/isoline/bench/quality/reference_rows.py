@@ -51,7 +51,7 @@ TARGETS = (
         "reference_leak_percent",
         "chain with reference",
         "warned of 30% of the heart in the reference (%)",
-        75,
+        85,
         partial(faults.warned_percent, 0.3),
         has_peers=False,
     ),

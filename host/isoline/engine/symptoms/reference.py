@@ -8,8 +8,11 @@ from isoline_firmware.settings import Settings
 
 _QRS_REACH_S = 0.06
 _FEWEST_BEATS = 5
-_LEAST_CONTRAST = 2.0  # of a usual beat, in standard deviations of the match between beats
-_LEAST_CERTAINTY = 7.0  # that contrast, times the root of the number of beats
+_PREDICTED_FROM_S = 0.02
+_WHITE_FLOOR = 1e-3
+_TINY = 1e-12
+_LEAST_CONTRAST = 1.5  # of a usual beat, in standard deviations of the match between beats
+_LEAST_CERTAINTY = 5.5  # that contrast, times the root of the number of beats
 _UPSTROKE_S = 0.02
 _PEAK_POWER = 5.0  # times the mean
 _SHORTEST_PAUSE_S = 0.2
@@ -17,33 +20,42 @@ _LEAST_LIKENESS = 0.97
 _SIGMA_PER_MEDIAN = 1.4826
 
 
-def _trusted_beats(stretch: Cleaned, margin: int = 0) -> Indices:
+def _trusted_beats(stretch: Cleaned, margin: int) -> Indices:
     beats = stretch.beats - stretch.start
     beats = beats[(beats >= margin) & (beats < len(stretch) - margin)]
     return beats[stretch.quality[beats] != Quality.BAD]
 
 
-def _fits_at_the_beats(stretch: Cleaned, reference: Floats, settings: Settings) -> bool:
-    """Slide the usual QRS along the reference, and see whether it fits best where the beats are."""
-    reach = round(_QRS_REACH_S * settings.rate)
-    beats = _trusted_beats(stretch, reach)
-    offsets = np.arange(-reach, reach + 1)
-    complexes = stretch.clean_mv[beats[:, None] + offsets]
-    complexes = complexes[np.isfinite(complexes).all(axis=1)]
-    if len(complexes) < _FEWEST_BEATS:
+def _whitener(changes: Floats, order: int) -> Floats:
+    """The filter that leaves only what linear prediction cannot foresee."""
+    lags = np.arange(order + 1)
+    products = np.array([changes[lag:] @ changes[: len(changes) - lag] for lag in lags])
+    products[0] = (1 + _WHITE_FLOOR) * products[0] + _TINY
+    covariance = products[np.abs(lags[1:, None] - lags[1:])]
+    return np.asarray(np.r_[1, -np.linalg.solve(covariance, products[1:])])
+
+
+def _fits_at_the_beats(lead: Floats, reference: Floats, beats: Indices, rate: float) -> bool:
+    """Slide the lead's usual QRS along the reference: does it fit best where the beats are?
+
+    Both are filtered so that the reference's noise is white, which makes this a matched filter.
+    """
+    changes = np.nan_to_num(np.diff([lead, reference], prepend=np.nan))
+    whitener = _whitener(changes[1], round(_PREDICTED_FROM_S * rate))
+    lead, reference = (np.convolve(each, whitener)[: len(each)] for each in changes)
+    reach = round(_QRS_REACH_S * rate)
+    around = beats[:, None] + np.arange(-reach, reach + 1)
+    qrs = lead[around].sum(axis=0)
+    others = qrs - lead[around]  # a beat's own noise would match the reference
+    at_beats = (others * reference[around]).sum(axis=1) / (np.linalg.norm(others, axis=1) + _TINY)
+    anywhere = np.abs(np.correlate(reference, qrs / (np.linalg.norm(qrs) + _TINY), "valid"))
+    if np.count_nonzero(at_beats) < _FEWEST_BEATS:
         return False
-    qrs = np.median(complexes, axis=0)
-    qrs -= qrs.mean() + offsets * (qrs @ offsets) / (offsets @ offsets)  # blind to wander
-    match = np.correlate(reference, qrs, "valid")
-    at_beats = match[beats - reach]
-    at_beats = at_beats[np.isfinite(at_beats)]
-    if len(at_beats) < _FEWEST_BEATS:
-        return False
+    at_beats, anywhere = at_beats[at_beats != 0], anywhere[anywhere != 0]  # not in its gaps
     usual = np.median(at_beats)
-    chance = _SIGMA_PER_MEDIAN * np.median(np.abs(match[np.isfinite(match)]))
-    scatter = max(chance, _SIGMA_PER_MEDIAN * np.median(np.abs(at_beats - usual)))
+    scatter = _SIGMA_PER_MEDIAN * max(np.median(anywhere), np.median(np.abs(at_beats - usual)))
     least = max(_LEAST_CONTRAST, _LEAST_CERTAINTY / np.sqrt(len(at_beats)))
-    return bool(abs(usual) > least * scatter + 1e-6 * np.abs(qrs).sum())
+    return bool(abs(usual) > least * scatter)
 
 
 def _has_beats(signal: Floats, rate: float) -> bool:
@@ -64,10 +76,13 @@ def heart_in_reference(stretch: Cleaned, settings: Settings) -> str | None:
     reference = stretch.reference_mv
     if reference is None or settings.canceller == "off":
         return None
-    # A reference that is mostly heart leaves no QRS to slide along it.
-    is_empty = len(_trusted_beats(stretch)) < _FEWEST_BEATS
-    took_the_beats = is_empty and _has_beats(reference, settings.rate)
-    if not (took_the_beats or _fits_at_the_beats(stretch, reference, settings)):
+    beats = _trusted_beats(stretch, round((_QRS_REACH_S + _PREDICTED_FROM_S) * settings.rate) + 1)
+    if len(beats) < _FEWEST_BEATS:  # a reference that is mostly heart leaves none
+        found = _has_beats(reference, settings.rate)
+    else:
+        leads = stretch.clean_mv, stretch.raw_mv  # one has less noise, the other its whole QRS
+        found = any(_fits_at_the_beats(lead, reference, beats, settings.rate) for lead in leads)
+    if not found:
         return None
     return (
         "the reference contains the heartbeat, so the canceller removes part of the ECG and the "
