@@ -143,6 +143,16 @@ def test_an_irregular_rhythm_is_good_and_keeps_every_interval():
     assert Quality.BAD not in result.quality[FS:]
 
 
+@pytest.mark.parametrize("early_s", [0.25, 0.35, 0.45])
+@pytest.mark.parametrize("waves", [PQRST, PQRST[1:]], ids=["with a P wave", "without"])
+def test_an_early_beat_in_a_steady_rhythm_is_found_under_muscle_noise(early_s, waves):
+    peaks = regular(70, 30)
+    peaks[10::8] -= round(early_s * FS)
+    heart = lead(peaks, 30, waves=waves)
+    result = cleaned(heart + noise.muscle(heart, FS, 6, seed=3))
+    np.testing.assert_allclose(result.beats, peaks, atol=3)
+
+
 @pytest.mark.parametrize("shift_mv", [-0.2, 0.3])
 def test_a_shifted_st_is_kept_under_muscle_noise(shift_mv):
     peaks = regular(65, 20)

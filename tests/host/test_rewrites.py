@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from isoline.emulation.processor import Processor
+from isoline.errors import IsolineError
 from isoline.toolchain.compile import (
     FIRMWARE,
     built_modules,
@@ -122,6 +123,34 @@ def test_a_kernel_that_calls_a_function_is_left_as_written():
     source = kernel_of("for tap in range(taps): row[int(next(memory))] += 1")
     (rewritten,) = built(source).values()
     assert rewritten.endswith(ast.unparse(ast.parse(source)))
+
+
+def part_of(arguments, *lines):
+    return f"@micropython.viper\ndef _part({arguments}):\n" + "".join(f"    {x}\n" for x in lines)
+
+
+def test_a_part_is_written_out_with_locals_of_its_own():
+    part = part_of("row: ptr32", "a = row[2] >> 1", "row[3] += a")
+    (rewritten,) = built(kernel_of("a = row[1]", "_part(row)", "row[0] = a") + part).values()
+    by_hand = kernel_of("row[3] += row[2] >> 1", "row[0] = row[1]")
+    for seed in range(4):
+        assert results(rewritten, seed) == results(by_hand, seed)
+
+
+@pytest.mark.parametrize(
+    ("call", "part"),
+    [
+        pytest.param("_part(state)", ("row: ptr32", "row[0] = 1"), id="another argument"),
+        pytest.param("_part(row)", ("row: ptr8", "row[0] = 1"), id="another type"),
+        pytest.param("_part(count)", ("count: int", "count = 1"), id="an argument set"),
+        pytest.param("_part(row)", ("row: ptr32", "if row[0]: return"), id="a return"),
+        pytest.param("_part(row)", ("row: ptr32", "row[0] = taps"), id="the kernel's local"),
+        pytest.param("row[1] = _part(row)", ("row: ptr32", "row[0] = 1"), id="a value"),
+    ],
+)
+def test_a_part_that_would_mean_something_else_in_place_is_refused(call, part):
+    with pytest.raises(IsolineError, match="_part cannot be written out"):
+        built(kernel_of(call) + part_of(*part))
 
 
 def test_one_pass_for_a_row_is_the_loop_over_one_row_or_is_refused():

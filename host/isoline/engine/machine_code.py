@@ -57,9 +57,10 @@ def _moved(_context: Any, _address: Any, _count: Any) -> Any:
 
 @overload(operator.add)
 def _add_to_address(address: Any, count: Any) -> Any:
-    if address != _ADDRESS:
-        return None
-    return lambda address, count: _moved(address, count)  # type: ignore[call-arg]
+    def add(address: Any, count: Any) -> Any:
+        return _moved(address, count)  # type: ignore[call-arg]
+
+    return add if address == _ADDRESS else None
 
 
 overload(viper.uint)(_cast_to(_ADDRESS))

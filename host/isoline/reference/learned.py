@@ -48,7 +48,7 @@ def _beats(logit: Array) -> tuple[Indices, Array]:
     """The hop of each beat, and its logit if it is sure and steady, or else 0."""
     found, sure = [-_REFRACTORY_HOPS] * 2, []
     due = _START_HOPS
-    for hop in 1 + np.flatnonzero(np.diff(logit) > 0):
+    for hop in (1 + np.flatnonzero(np.diff(logit) > 0)).tolist():
         over = _EARLY_BEAT_OVER if hop < due else _BEAT_OVER
         interval, before = hop - found[-1], found[-1] - found[-2]
         is_peak = not logit[hop:][: _WAIT_HOPS + 1].argmax()

@@ -69,7 +69,7 @@ class _Loop:
         return bool(self.haste @ (1, -3 / 4) > 5 / 16 * _WIDE_PER_S)
 
     def correct(self, slip: float) -> None:
-        width = np.clip(self.haste @ (-3 / 4, 1) / _WIDE_PER_S, 5 / 16, 1)
+        width = float(np.clip(self.haste @ (-3 / 4, 1) / _WIDE_PER_S, 5 / 16, 1))
         self.phase += slip
         self.drift += width**2 * slip / 8 - (1 - width) * self.drift / 2
         self.turn += width * slip / 4 + self.drift
@@ -135,7 +135,7 @@ def track(signal: Floats, fs: float, mains: str) -> Floats:
             loop.haste[:] = _LEADER_PER_S[0]
 
         age, hertz, credit[lead] = age + 1, loop.turn / per_hertz, _MAX_CREDIT
-        aliases = alias(_ORDERS * hertz, fs)
+        aliases = alias(np.multiply(_ORDERS, hertz), fs)
         earned = credit + np.where(_stands(weights, weights - before, usual) * is_hum, 1, -1)
         trials = _trials(np.abs(aliases - aliases[lead]), age, is_hum, loop.swings)
         credit = np.where(credit, earned.clip(max=_MAX_CREDIT), trials)
