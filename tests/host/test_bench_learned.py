@@ -10,13 +10,11 @@ ROWS = [row for rows in TABLES.values() for row in rows if row.target]
 
 # The targets that are missed, held to what docs/learned.md reports.
 MISSED = {
-    "ma_0_db": {"at_least": 7.75},
+    "ma_0_db": {"at_least": 7.8},
     "white_10_db": {"at_least": 8.5},
-    "ma_pp": {"at_least": 96.9},
     "grade_1_good": {"at_least": 93.5},
-    "em_alone_rated": {"at_most": 0.1},
-    "normal_bad": {"at_most": 15.5},
-    "af_bad": {"at_most": 10.7},
+    "normal_bad": {"at_most": 8.7},
+    "noisy_bad": {"at_least": 73},
 }
 
 
