@@ -98,7 +98,7 @@ def read_back(path):
     record = wfdb.rdrecord(path.with_suffix(""))
     assert (record.fs, record.sig_name) == (FS, ["raw", "clean", "reference", "flags"])
     digital = wfdb.rdrecord(path.with_suffix(""), physical=False)
-    assert [total % 2**16 for total in digital.checksum] == digital.calc_checksum()
+    assert not (np.subtract(digital.checksum, digital.calc_checksum()) % 2**16).any()
     return record.p_signal.T, wfdb.rdann(str(path.with_suffix("")), "qrs").sample
 
 

@@ -46,10 +46,10 @@ def _extensions(folder: Path, _changed: float) -> dict[str, list[str]]:
 def events_in(path: Path, frame_rate: float) -> list[tuple[float, str]]:
     """The seconds and text of each annotation that is no beat or wave. ValueError if damaged."""
     # wfdb.rdann never returns from a file that starts with a "## " note which it does not know.
+    pairs = np.frombuffer(path.read_bytes(), np.uint8).reshape(-1, 2)
     try:
-        pairs = np.frombuffer(path.read_bytes(), np.uint8).reshape(-1, 2)
         ticks, codes, *_, notes = proc_ann_bytes(pairs, None)
-    except (IndexError, OverflowError) as error:
+    except Exception as error:  # its class is private, and differs between wfdb's releases
         raise ValueError("it is cut short") from error
     events = []
     for tick, code, note in zip(ticks, codes, notes, strict=True):
