@@ -1,5 +1,6 @@
 """Keeps on the heap only the code in use: MicroPython holds every imported module in RAM."""
 
+import gc
 import sys
 
 TYPE_CHECKING = False
@@ -10,6 +11,11 @@ _PACKAGE = "isoline_firmware."
 
 # Source would take seconds to compile again, and an ESP32 never frees machine code.
 _CAN_FORGET = __file__.endswith(".mpy") and sys.platform != "esp32"
+
+# Garbage that piles up scatters what is kept over the whole heap, and a delay line or a kernel's
+# source then finds no room.
+_COLLECT_AFTER_BYTES = 8192
+_collect_after: "Any" = getattr(gc, "threshold", lambda *_: -1)  # CPython has none
 
 
 def load(name: str) -> "Any":
@@ -37,10 +43,12 @@ def forget_since(kept: "list[str]") -> None:
 
 def design(module: str, function: str, *arguments: "Any") -> "Any":
     """Call a function that checks settings or builds filters, then forget the code it needed."""
-    kept = loaded()
+    kept, usual = loaded(), _collect_after()
+    _collect_after(_COLLECT_AFTER_BYTES)
     try:
         return getattr(load(module), function)(*arguments)
     finally:
+        _collect_after(usual)
         forget_since(kept)
 
 
