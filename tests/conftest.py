@@ -28,8 +28,7 @@ def _does_not_apply(item, report):
 def pytest_runtest_makereport(item):
     """In CI everything is installed, so only a test that does not apply to a board may skip."""
     report = yield
-    skipped = report.skipped and not hasattr(report, "wasxfail")
-    if skipped and os.environ.get("CI") == "true" and not _does_not_apply(item, report):
+    if report.skipped and os.environ.get("CI") == "true" and not _does_not_apply(item, report):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

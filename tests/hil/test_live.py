@@ -5,6 +5,7 @@ import pytest
 
 from isoline.bench.speed.live import measure_run, measure_stall
 from isoline.bench.speed.patient_fit import fed_mv, fit_to_patient
+from isoline.emulation.virtual import VirtualDevice
 from isoline.engine.samples import Samples
 from isoline.engine.stream import Cleaned
 from isoline.engine.twin import Twin
@@ -13,7 +14,7 @@ from isoline.recording import Recorder
 from isoline.recording.replay import replay
 from isoline_firmware.block import GAP
 from isoline_firmware.design.stages import choices
-from support.lockstep import LOCKSTEP, lockstep_pico
+from support.lockstep import LOCKSTEP, lockstep_pico, lockstep_virtual
 
 LIGHT = {"baseline": "off", "mains": "off"}
 ADC_STEP_UV = 3.3e6 / 4096 / 1100
@@ -103,10 +104,20 @@ def test_the_twin_goes_on_from_a_boards_state_and_markers_keep_their_samples(boa
     np.testing.assert_array_equal(cleaned.quality, expected.quality[-len(cleaned) :])
 
 
-def test_filters_that_a_pico_cannot_keep_up_with_are_refused():
-    with lockstep_pico() as (board, _):
-        heavy = board.live(
-            1000, reference=True, canceller="dct-lms", taps=32, smooth="nlm", detector="envelope"
-        )
-        with pytest.raises(InputError, match=r"take \d+% of the board's time at 1000 Hz"), heavy:
+def test_a_pico_keeps_up_with_the_heaviest_filters_at_the_highest_rate():
+    heaviest = {"canceller": "rls", "taps": 32, "smooth": "nlm", "detector": "learned"}
+    with (
+        lockstep_pico() as (board, _),
+        board.live(1000, seconds=2, reference=True, **heaviest) as live,
+    ):
+        raw = Samples.join([update.raw for update in live.updates()])
+    assert len(raw) == 2000
+    assert not (raw.flags & GAP).any()
+
+
+def test_filters_that_a_board_cannot_keep_up_with_are_refused(monkeypatch):
+    monkeypatch.setattr(VirtualDevice, "time_call", lambda *call: 400 * call[-1])  # µs a row
+    with lockstep_virtual() as (board, _):
+        slow = board.live(1000, detector="envelope")
+        with pytest.raises(InputError, match=r"take \d+% of the board's time at 1000 Hz"), slow:
             pass

@@ -11,7 +11,6 @@ from isoline.signals.datasets import RECORDS
 from support.command import isoline
 
 BY_KEY = {target.key: target for target in TARGETS}
-MISSED = {"reference_outage_db": 2.5}  # the most that may be lost before it is a new fault
 WITHOUT_REFERENCE = [target for target in TARGETS if target.part != "canceller"]
 
 
@@ -29,8 +28,6 @@ def resampled_scenes(datasets, request):
 
 def assert_met(target, scenes):
     score = target.score(scenes, quality_cleaners.isoline(target.part))
-    if target.key in MISSED and not target.met_by(score) and score <= MISSED[target.key]:
-        pytest.xfail(f"{score:.1f} against {target.limit}, as docs/reference.md states")
     assert target.met_by(score), f"{score:.3f} against {target.limit}"
 
 

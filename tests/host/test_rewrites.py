@@ -131,7 +131,7 @@ def part_of(arguments, *lines):
 
 def test_a_part_is_written_out_with_locals_of_its_own():
     part = part_of("row: ptr32", "a = row[2] >> 1", "row[3] += a")
-    (rewritten,) = built(kernel_of("a = row[1]", "_part(row)", "row[0] = a") + part).values()
+    rewritten = built(kernel_of("a = row[1]", "_part(row)", "row[0] = a") + part)["kernel"]
     by_hand = kernel_of("row[3] += row[2] >> 1", "row[0] = row[1]")
     for seed in range(4):
         assert results(rewritten, seed) == results(by_hand, seed)
