@@ -237,3 +237,10 @@ def test_it_follows_its_reference_through_swing_and_wobble(heart, fs, sizes):
 def test_a_tone_that_only_leaks_into_the_search_is_left_alone(fs, hertz):
     tone = np.sin(2 * np.pi * hertz * np.arange(round(SECONDS * fs)) / fs)
     assert rms((clean_whole(tracker(fs), tone).clean_mv - tone)[round(5 * fs) :]) < 0.06
+
+
+@pytest.mark.parametrize("fs", [125, 360, 1000])
+@pytest.mark.parametrize("noise_mv", [0.15, 0.5, 2])
+def test_noise_alone_is_not_reported_as_mains(fs, noise_mv):
+    noise = np.random.default_rng(5).normal(0, noise_mv, 120 * fs)
+    assert clean_whole(tracker(fs), noise).mains_hz is None

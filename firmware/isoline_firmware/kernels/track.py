@@ -49,6 +49,7 @@ _ALONE = const(3)  # frames in which a new leader finds its weight, before the o
 _ROUND = const(32)  # frames in which each has one trial
 _TRIAL_CREDIT = const(3)
 _MAX_CREDIT = const(20)
+_FULL_DOUBT = const(13)  # noise alone can pass for hum for about ten frames
 _FULL_HASTE = const(256)  # Q13: a weight that moves a 32nd of its size in a frame
 _FULL_WIDTH = const(64)
 _LEAST_WIDTH = const(20)
@@ -82,7 +83,8 @@ _TOO_NEAR = const(27)
 _SPACING = const(28)
 _LEAD = const(29)  # the high-pass's phase in Q8 radians, times a tone's step over 2^8
 _PER_GAIN = const(30)  # from the sum of a tone's two μ to its notch's width, as a Q8 step
-_SLOTS = const(31)
+_DOUBT = const(31)  # frames of hum still wanted; the mains is reported while this is negative
+_SLOTS = const(32)
 
 # The tones follow the slots.
 _REAL = const(0)
@@ -155,7 +157,7 @@ def track(state: ptr32, cosines: ptr32, row: ptr32, count: int):
             _hasten(state, row, leader)
             _wake(state, row, leader)
             _twist(state)
-        row[_MAINS] = state[_CENTIHERTZ]
+        row[_MAINS] = state[_CENTIHERTZ] & state[_DOUBT] >> 31
         row = ptr32(uint(row) + _ROW_BYTES)
 
 
@@ -207,6 +209,10 @@ def _hasten(state: ptr32, row: ptr32, leader: ptr32):
     # half of what it sees, or that is under an eighth of what is left.
     agrees = (row[_SEEN_LEVEL] - 2 * leader[_REAL] & (state[_USUAL] >> 8) - row[_SEEN_LEVEL]) >> 31
     state[_CENTIHERTZ] = (state[_STEP] >> 9) * state[_TO_CENTIHERTZ] + 0x20000 >> 18 & agrees
+    if not state[_CENTIHERTZ]:
+        state[_DOUBT] = state[_DOUBT] + 4 if state[_DOUBT] < _FULL_DOUBT - 4 else _FULL_DOUBT
+    elif state[_DOUBT] > -_FULL_DOUBT:  # a tone twice the size of what is left counts for more
+        state[_DOUBT] -= 5 if leader[_REAL] > state[_USUAL] >> 4 else 1
     for part in range(2):
         speed = state[_SPEED + part] ^ state[_SPEED + part] >> 31
         haste = speed // ((leader[_REAL] + (state[_USUAL] >> 2) >> 13) + 1) & agrees
@@ -293,6 +299,7 @@ def plan(settings: Settings) -> "list[Step]":
     step = Step("track", _TONES_END // 4)
     step.memory = search.memory  # one table of cosines serves both
     state = step.state
+    state[_DOUBT] = _FULL_DOUBT
     state[_POLE] = design.pole(settings)
     state[_FADE] = 1024 - design.per_sample(settings, design.FADE_PER_S, 10)
     state[_FORGET] = design.per_sample(settings, design.FORGET_PER_S, 12)
