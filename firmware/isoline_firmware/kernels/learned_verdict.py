@@ -63,7 +63,7 @@ _MOVED = const(11)  # zero while the signal has never changed
 _CROWDED = const(12)
 _INTERVAL = const(13)
 _DUE = const(14)  # a beat is early until _SINCE gets here
-_SUPPORT = const(15)  # the mean logit of the last eight beats, in which an unsteady one counts as 0
+_SUPPORT = const(15)  # the mean logit of the last eight steady beats; an unsteady one halves it
 _SLOTS = const(16)
 
 
@@ -99,10 +99,11 @@ def learned_verdict(state: ptr32, memory: ptr32, row: ptr32, count: int):
                     change = 8 * (interval - state[_INTERVAL])
                     state[_INTERVAL] = interval
                     state[_DUE] = 0
-                    state[_SUPPORT] -= state[_SUPPORT] >> 3
                     if change < interval and change + interval > 0 and state[_HIGHEST] > 0:
                         state[_DUE] = 3 * interval >> 2
-                        state[_SUPPORT] += state[_HIGHEST] << 2
+                        state[_SUPPORT] += (state[_HIGHEST] << 2) - (state[_SUPPORT] >> 3)
+                    else:
+                        state[_SUPPORT] >>= 1
                     state[_SINCE] = WAIT_HOPS
                     state[_HIGHEST] = _BEAT_OVER
             too_soon = state[_SINCE] >= _SOONEST_HOPS and state[_SINCE] < _REFRACTORY_HOPS

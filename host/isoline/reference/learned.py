@@ -1,5 +1,6 @@
 """The learned stage in floats: the smoother, the beats and the verdict on quality."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -60,15 +61,19 @@ def _beats(logit: Array) -> tuple[Indices, Array]:
     return np.array(found[2:], np.int64), np.array(sure)
 
 
-def _mean(values: Array, start: float, count: int = _MEAN_HOPS) -> Array:
-    return scipy_signal.lfilter([1], [count, 1 - count], values - start) + start
+def _support(before: float, sure: float) -> float:
+    return before + (sure - before) / _SUPPORTING_BEATS if sure else before / 2
+
+
+def _mean(values: Array, start: float) -> Array:
+    return scipy_signal.lfilter([1], [_MEAN_HOPS, 1 - _MEAN_HOPS], values - start) + start
 
 
 def _judge(said: Said) -> Verdict:
     (beats, sure), hops = _beats(said.beat), np.arange(len(said.beat))
     so_far = np.searchsorted(beats + _WAIT_HOPS, hops, "right")
     latest = np.r_[-_REFRACTORY_HOPS, beats][so_far]
-    support = _mean(np.r_[0, sure], 0, _SUPPORTING_BEATS)[so_far]
+    support = np.array([*accumulate(sure, _support, initial=0.0)])[so_far]
     doubts = _mean(said.bad.clip(-8, 8), _BAD_UNTIL) - support
     snrs = _mean(said.snr_db, _GOOD_OVER_DB)
     quality, trust = [GOOD], [0.0]
