@@ -38,7 +38,7 @@ class NpySource(Source):
                 f"{self.path}: is cut short or is no plain NumPy array ({error}); save it again "
                 "with numpy.save"
             ) from error
-        table = np.atleast_2d(array.squeeze())
+        table = np.atleast_2d(np.asarray(array).squeeze())
         if array.dtype.kind not in "iuf" or table.ndim > 2 or not array.size:
             raise InputError(
                 f"{self.path}: holds {array.dtype} in shape {array.shape}; save real numbers in "

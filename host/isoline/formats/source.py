@@ -41,7 +41,7 @@ class Channel:
 
 
 def encoding_of(content: bytes, among: Sequence[str] = _ENCODINGS) -> str:
-    found = charset_normalizer.from_bytes(content, threshold=9, cp_isolation=list(among))
+    found = charset_normalizer.from_bytes(content or b" ", threshold=9, cp_isolation=list(among))
     # Valid UTF-8 is never chance, however odd its mix of alphabets looks.
     best = max(found, key=lambda it: it.encoding == "utf_8" and it.multi_byte_usage, default=None)
     return best.encoding if best else "cp1252"

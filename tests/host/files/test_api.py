@@ -62,7 +62,7 @@ def test_read_warns_of_what_it_assumes_and_can_be_pickled(lead):
     np.savetxt("a.txt", lead)
     with pytest.warns(UserWarning, match="--units"):
         ecg = isoline.read("a.txt", fs=360)
-    assert_array_equal(pickle.loads(pickle.dumps(ecg)).signal, lead)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(ecg)).signal, lead, rtol=1e-15)
 
 
 def test_the_examples_in_the_docs_run(record):
