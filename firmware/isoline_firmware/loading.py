@@ -44,7 +44,8 @@ def forget_since(kept: "list[str]") -> None:
 def design(module: str, function: str, *arguments: "Any") -> "Any":
     """Call a function that checks settings or builds filters, then forget the code it needed."""
     kept, usual = loaded(), _collect_after()
-    _collect_after(_COLLECT_AFTER_BYTES)
+    if usual < 0:  # the server has its own, which stalls a running stream less
+        _collect_after(_COLLECT_AFTER_BYTES)
     try:
         return getattr(load(module), function)(*arguments)
     finally:

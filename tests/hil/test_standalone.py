@@ -19,8 +19,8 @@ def test_standalone_prints_numbers_and_lets_everyone_in(port, port_name):
                 board.save_standalone(smooth="nlm-full")
             board.save_standalone(250, plot=True, baseline="off", mains="off", detector="envelope")
         with serial.serial_for_url(port, 115_200, timeout=PATIENCE_S) as line:
-            line.readline()
-            assert len({int(line.readline()) for _ in range(100)}) > 1
+            # The first lines may hold the reply to a repeated request.
+            assert len({int(text) for text in islice(line, 20, 120)}) > 1
             line.write(b"\x03")
             assert line.read_until(b">>> ").endswith(b">>> ")
             line.write(b"\x04")  # a restart, after which it must start by itself
