@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isoline.toolchain.compile import FIRMWARE, viper_functions
+from isoline.toolchain.compile import FIRMWARE
+from isoline.toolchain.facts import viper_functions
 from isoline_firmware import block
 from isoline_firmware.design import fixed
 from isoline_firmware.design.chain import kernel_module

@@ -14,8 +14,8 @@ from isoline.toolchain.compile import (
     built_modules,
     compile_for_board,
     compile_source,
-    viper_functions,
 )
+from isoline.toolchain.facts import viper_functions
 from isoline.toolchain.mpy import viper_code
 from isoline.toolchain.tighten import tightened
 from isoline_firmware.design.from_source import for_one_row

@@ -20,8 +20,8 @@ from isoline.toolchain.compile import (
     built_modules,
     compile_for_board,
     compile_source,
-    viper_functions,
 )
+from isoline.toolchain.facts import viper_functions
 from isoline.toolchain.inline import inlined
 from isoline.toolchain.mpy import viper_code
 from isoline_firmware.design.step import Step

@@ -16,7 +16,7 @@ import isoline_firmware
 from isoline.errors import IsolineError
 from isoline.system.resources import cache_folder, cached
 from isoline.toolchain.bundle import bundled, drop_unused_numbers
-from isoline.toolchain.facts import constants_of
+from isoline.toolchain.facts import constants_of, viper_functions
 from isoline.toolchain.inline import inlined
 from isoline.toolchain.mpy import with_viper_code
 from isoline.toolchain.shorten import Shortener
@@ -82,15 +82,6 @@ def compile_for_board(source: str, name: str, architecture: str) -> bytes:
     """As `compile_source`, with the machine code tightened for a Cortex-M0."""
     mpy = compile_source(source, name, architecture)
     return with_viper_code(mpy, tightened) if architecture == "armv6m" else mpy
-
-
-def viper_functions(module: ast.Module) -> list[ast.FunctionDef]:
-    return [
-        node
-        for node in module.body
-        if isinstance(node, ast.FunctionDef)
-        and "micropython.viper" in map(ast.unparse, node.decorator_list)
-    ]
 
 
 def _cache_file(name: str, suffix: str, *inputs: object) -> Path:

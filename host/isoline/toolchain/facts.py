@@ -67,6 +67,15 @@ def constants_of(module: ast.Module) -> dict[str, int]:
     return constants
 
 
+def viper_functions(module: ast.Module) -> list[ast.FunctionDef]:
+    return [
+        node
+        for node in module.body
+        if isinstance(node, ast.FunctionDef)
+        and "micropython.viper" in map(ast.unparse, node.decorator_list)
+    ]
+
+
 def is_plain(kernel: ast.FunctionDef) -> bool:
     """Whether only its statements have effects, so that an expression may be moved or repeated."""
 

@@ -7,7 +7,15 @@ import ast
 import copy
 
 from isoline.errors import IsolineError
-from isoline.toolchain.facts import Facts, assigned_in, fresh_name, is_plain, names_in, walk
+from isoline.toolchain.facts import (
+    Facts,
+    assigned_in,
+    fresh_name,
+    is_plain,
+    names_in,
+    viper_functions,
+    walk,
+)
 
 
 class _Inline(ast.NodeTransformer):
@@ -44,12 +52,7 @@ class _Inline(ast.NodeTransformer):
 def inlined(source: str) -> ast.Module:
     """The file with no parts left. One that would mean something else in place is refused."""
     module = ast.parse(source)
-    vipers = [
-        node
-        for node in module.body
-        if isinstance(node, ast.FunctionDef)
-        and "micropython.viper" in map(ast.unparse, node.decorator_list)
-    ]
+    vipers = viper_functions(module)
     parts = {part.name: part for part in vipers if part.name.startswith("_")}
     module.body = [node for node in module.body if node not in parts.values()]
     for kernel in (each for each in vipers if each.name not in parts):

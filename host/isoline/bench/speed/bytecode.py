@@ -8,7 +8,7 @@ from array import array
 from isoline.bench.speed.cycles import PICO_HZ, Subject
 from isoline.engine.twin import Twin
 from isoline.flashing.repl import Repl
-from isoline.toolchain.compile import viper_functions
+from isoline.toolchain.facts import viper_functions
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import kernel_module
 

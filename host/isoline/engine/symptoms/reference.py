@@ -35,14 +35,18 @@ def _whitener(changes: Floats, order: int) -> Floats:
     return np.asarray(np.r_[1, -np.linalg.solve(covariance, products[1:])])
 
 
+def _whitened(reference: Floats, *leads: Floats, rate: float) -> list[Floats]:
+    """Each through the filter that makes the reference's noise white. A gap becomes zeros."""
+    changes = np.nan_to_num(np.diff([reference, *leads], prepend=np.nan))
+    whitener = _whitener(changes[0], round(_PREDICTED_FROM_S * rate))
+    return [np.convolve(each, whitener)[: len(each)] for each in changes]
+
+
 def _fits_at_the_beats(lead: Floats, reference: Floats, beats: Indices, rate: float) -> bool:
     """Slide the lead's usual QRS along the reference: does it fit best where the beats are?
 
-    Both are filtered so that the reference's noise is white, which makes this a matched filter.
+    Both come whitened, which makes this a matched filter.
     """
-    changes = np.nan_to_num(np.diff([lead, reference], prepend=np.nan))
-    whitener = _whitener(changes[1], round(_PREDICTED_FROM_S * rate))
-    lead, reference = (np.convolve(each, whitener)[: len(each)] for each in changes)
     reach = round(_QRS_REACH_S * rate)
     around = beats[:, None] + np.arange(-reach, reach + 1)
     qrs = lead[around].sum(axis=0)
@@ -80,8 +84,9 @@ def heart_in_reference(stretch: Cleaned, settings: Settings) -> str | None:
     if len(beats) < _FEWEST_BEATS:  # a reference that is mostly heart leaves none
         found = _has_beats(reference, settings.rate)
     else:
-        leads = stretch.clean_mv, stretch.raw_mv  # one has less noise, the other its whole QRS
-        found = any(_fits_at_the_beats(lead, reference, beats, settings.rate) for lead in leads)
+        # The clean lead has less noise, and the raw one its whole QRS.
+        white, *leads = _whitened(reference, stretch.clean_mv, stretch.raw_mv, rate=settings.rate)
+        found = any(_fits_at_the_beats(lead, white, beats, settings.rate) for lead in leads)
     if not found:
         return None
     return (
