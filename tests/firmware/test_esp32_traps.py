@@ -78,7 +78,7 @@ def test_no_reply_ends_on_a_full_usb_packet(monkeypatch, bytes_per_s):
     for length in range(1, 400):
         delivered.clear()
         port.write(b"x" * length, length)
-        assert delivered.rstrip(b"\xc0") == b"x" * length
+        assert delivered == b"x" * length
 
 
 @pytest.mark.parametrize(("platform", "forgets"), [("esp32", False), ("rp2", True)])

@@ -15,7 +15,6 @@ _CTRL_C = const(0x03)
 _UART_BYTES_PER_S = const(20000)  # a slower link than this is a UART
 _UART_CHUNK = const(96)  # an ESP32 runs no callbacks while it waits for its 128-byte FIFO
 _USB_PACKET = const(64)
-_SPARE_END = b"\xc0"
 
 
 @micropython.viper
@@ -74,7 +73,8 @@ class SerialPort:
             self._write(wire, sent, _UART_CHUNK)
             sleep_us(self._chunk_us)
             sent += _UART_CHUNK
-        self._write(wire, sent, count - sent)
         # An ESP32-C3's USB sends no empty packet after a full one, so the host would hold it back.
-        if (count - sent) % _USB_PACKET == 0:
-            self._write(_SPARE_END, 0, 1)
+        if count > sent and (count - sent) % _USB_PACKET == 0:
+            self._write(wire, sent, count - sent - 1)
+            sent = count - 1
+        self._write(wire, sent, count - sent)
