@@ -65,7 +65,7 @@ def test_the_trace_moves_until_paused_and_then_scrolls_back(page):
 
     page.keyboard.press("Space")
     page.get_by_text("Paused").wait_for()
-    let_run(page, 0.6)
+    let_run(page, 5)  # until the sheet is full, which reaches beyond the paper's edge
     held, left = ink(page), page.evaluate("viewport.left")
     let_run(page, 0.6)
     assert (ink(page) == held).all()
