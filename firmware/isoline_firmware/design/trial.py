@@ -5,8 +5,10 @@ import gc
 from ..block import LIVE_BLOCK_MS
 from ..errors import TOO_SLOW, refusal
 from ..loading import Filters
+from ..settings import Settings
 from ..viper import const, micropython, ptr32
 from .building import build_settled, first_that_fits
+from .chain import plan_chain
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -88,6 +90,12 @@ def build_live(
     """Timed filters, and the parts of the block to give them in turn, with the rows in each:
     so few that a soft sampler misses no tick.
     """
+    if arguments.get("detector") != "auto":
+        # Each nested import takes 1 kB of stack. Any deeper than here, a change of chain would
+        # leave none for the callback of the sampler that is running.
+        settings = Settings(**arguments)
+        settings.check_fit_for_board()
+        plan_chain(settings)
     filters = build_timed(device, block, arguments, free)
     rows = len(block) // _COLUMNS
     if not sampler.soft:

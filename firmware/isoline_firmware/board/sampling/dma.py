@@ -138,7 +138,10 @@ class DmaSampler(Sampler):
     def _backstop(self, _timer: object) -> None:
         now = ticks_us()
         if self._fill and not self._collecting:
-            self.collect()
+            try:
+                self.collect()
+            finally:  # it may have run out of stack, and the next tick must try again
+                self._collecting = False
         self.spent_us = (self.spent_us + ticks_diff(ticks_us(), now)) & COUNTER_MASK
 
     def collect(self) -> None:
