@@ -187,6 +187,34 @@ def test_a_damaged_time_in_the_first_rows_is_named_and_costs_no_other_row(header
     assert f"({rows[at]!r})" in "".join(recording.notes)
 
 
+@pytest.mark.parametrize(
+    ("head", "row", "damaged"),
+    [
+        *(("", "{mv:.3f}", bad) for bad in ("0.1x5", "x0.145", "-0.145-0.145", "\ufffd\ufffd5")),
+        *(("", "{mv:.3f},{mv:.3f}", bad) for bad in ("ERR,0.000", "0.1450.145", "0.1x5,0.1y")),
+        ("ecg\n", "{mv:.3f}", "0.1.45"),
+    ],
+)
+def test_a_damaged_first_row_is_a_gap_and_is_named(head, row, damaged, lead):
+    recording = opened(table(f"{head}{damaged}\n", row, lead[:COUNT]), fs=250, units="mV")
+    assert_allclose(recording.load()[0], [np.nan, *lead[:COUNT]], atol=6e-4)
+    assert recording.channel == (head.strip() or "column 1")
+    assert f"({damaged!r})" in "".join(recording.notes)
+
+
+@pytest.mark.parametrize("title", ["V5,V6", "gain,200", "12-lead", "2024-01-05", "dt,0.004"])
+def test_a_first_line_that_reads_as_a_title_is_no_row(title, lead):
+    recording = opened(table(f"{title}\n", "{mv:.3f},{mv:.3f}", lead[:COUNT]), fs=250, units="mV")
+    assert recording.length == COUNT
+    assert "line 1" not in "".join(recording.notes)
+
+
+def test_a_first_row_that_lost_its_start_is_left_out_and_named(lead):
+    recording = opened(table("45,0.1\n", "{mv},{other},{mv}", lead[:COUNT]), fs=250, units="mV")
+    assert_allclose(recording.load()[0], lead[:COUNT])
+    assert "line 1 is not a whole row" in "".join(recording.notes)
+
+
 def test_a_row_of_totals_is_no_sample(lead):
     rows = table("when;time_ms;ecg_mv\n", "14:14:{sec:06.3f};{ms};{mv}", lead[:20])
     assert opened(rows + "Total;760;1.5\n").length == 20

@@ -10,7 +10,7 @@ from pathlib import Path
 from isoline.errors import InputError
 from isoline.formats.channels import is_named_ecg
 from isoline.formats.source import MOST_UNNAMED, NOT_A_RECORDING
-from isoline.formats.table.cells import is_gap, is_value
+from isoline.formats.table.cells import Numbers, is_gap, is_value
 from isoline.formats.table.columns import Column, Role, describe_columns, is_named_time
 from isoline.formats.table.heading import Heading, stated_rate
 from isoline.formats.text.dialect import MAX_COLUMNS, Dialect, Row, find_dialect, is_comment
@@ -21,6 +21,10 @@ from isoline.formats.text.preamble import read_preamble
 _HEAD_LINES = 1400
 _LONGEST = 1 << 16  # characters of a line
 _SPLIT_RATE = re.compile(r"(?=.*\n\d+\n).*\n\d+ Hertz", re.DOTALL)  # as in Messrate;512;734 Hertz
+_EMPTY_ENDS = (*",;\t", '""')  # of a line whose last cell is empty
+# Digits with no word among them. After a letter, only a fraction tells them from a name like V5.
+_GARBLED = re.compile(r"(?!.*[^\W\d]{2})(?:[^\w(\[]*\d.*|.*\d\.\d\d.*)")
+_DATE = re.compile(r"\d+([-./])\d\d?\1\d{4}|\d{4}([-./])\d\d?\2\d|\d/\d\d?/\d")
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,8 @@ def find_layout(path: Path | str, first: Head, stated: Heading) -> Layout:
         raise InputError(f"{path}: its decimal commas have become separators; export it again")
     if fitting[0] < start - 1 and not any(heading.names.values()):
         dialect.doubt = f"lines 1 to {start} are taken as titles, though some hold numbers"
+    elif start == 1 and rows[0] and len(rows[0]) != len(shape) and all(map(is_value, rows[0])):
+        dialect.doubt = f"line {first.numbers[0]} is not a whole row, and is left out"
     slower = [len(each) for each, count in shapes.items() if count > 4 + len(table) / 50]
     width = max(len(shape), len(heading.names), *slower)  # a channel may fill only some rows
     examples = [[row[at] if at < len(row) else "" for row in table] for at in range(width)]
@@ -123,12 +129,14 @@ def _first_row(head: list[str], rows: list[Row], fitting: list[int]) -> int:
             start = following
         elif rows[fitting[-1]][0] or not rows[index][0]:
             break
-    while start - 1 in timeless or (
-        start
-        and _is_damaged(rows[start - 1])
-        and (len(rows[start - 1]) == len(rows[start]) or head[start - 1].endswith((*",;\t", '""')))
-    ):
+    width = len(rows[start])
+    while start:
+        is_full = len(above := rows[start - 1]) == width or head[start - 1].endswith(_EMPTY_ENDS)
+        if not (start - 1 in timeless or (is_full and _is_damaged(above)) or _is_garbled(above)):
+            break
         start -= 1
+    if start == 1 and _has_a_sample_of(rows[0], [rows[at] for at in fitting]):
+        start = 0
     counts_samples = "/sample" in "".join(head[:start]) and "".join(rows[start]).isdecimal()
     return start + (counts_samples or _numbers_its_columns(rows[start : start + 50]))
 
@@ -150,6 +158,24 @@ def _timeless(rows: list[Row]) -> set[int]:
 def _is_damaged(row: Row) -> bool:
     """Whether a row that does not fit is still more like samples than like a header."""
     return any(map(is_value, row)) and (is_value(row[0]) or all(re.search(r"\d", c) for c in row))
+
+
+def _is_garbled(row: Row) -> bool:
+    """Whether it is numbers with stray characters in them, which no one would write as names."""
+    is_spoilt = bool(row) and not all(map(is_value, row)) and not stated_rate([" ".join(row)])
+    return is_spoilt and all(_GARBLED.fullmatch(c) and not _DATE.search(c) for c in row)
+
+
+def _has_a_sample_of(row: Row, table: list[Row]) -> bool:
+    """Whether all but its first cell could be the table's, as a setting's value seldom could."""
+    if not 1 < len(row) == len(table[0]) or stated_rate([" ".join(row)]):
+        return False
+    for at, cell in enumerate(row[1:], 1):
+        cells = [each[at] for each in table if at < len(each)]
+        value, *values = Numbers(cells)([cell, *cells])
+        if not any(each <= value for each in values) or not any(each >= value for each in values):
+            return False
+    return is_value(table[0][0]) and not all(re.fullmatch(r"\d\d?", cell) for cell in row[1:])
 
 
 def _numbers_its_columns(rows: list[Row]) -> bool:
