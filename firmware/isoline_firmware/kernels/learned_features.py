@@ -16,7 +16,7 @@ from ..block import CHANGE, FEATURES, HOP, ROW_BYTES
 from ..design.fixed import divide
 from ..design.step import Step
 from ..settings import Settings
-from ..viper import const, micropython, ptr32, uint
+from ..viper import const, micropython, ptr8, ptr32, uint
 
 HOP_RATE_MHZ = const(90000)
 _RATE_MHZ = const(4 * HOP_RATE_MHZ)
@@ -44,8 +44,9 @@ _WAVE_WANDER = const(25)
 _MEAN_SIZE = const(26)  # Q8 µV
 _LOG_SCALE = const(27)
 _HOPS = const(28)  # in the scale's mean
-_PACKED = const(29)
-_SLOTS = const(32)
+_SCALE = const(29)
+_LOGS = const(30)  # of the values
+_SLOTS = const(_LOGS + _SIZE + 1)
 
 
 @micropython.viper
@@ -71,7 +72,9 @@ def learned_features(state: ptr32, rings: ptr32, row: ptr32, count: int):
             hop_ends = (now & 3) // 3
             ring = ptr32(uint(rings) + 0)
             gap = 1
-            for octave in range(_LEVELS if hop_ends else _FAST_LEVELS):
+            for octave in range(_LEVELS):
+                if octave >= _FAST_LEVELS and not hop_ends:
+                    continue
                 if octave == _FAST_LEVELS:
                     now >>= 2
                     gap >>= 2
@@ -105,46 +108,62 @@ def learned_features(state: ptr32, rings: ptr32, row: ptr32, count: int):
         state[_LAST_INPUT] = x
 
         if row[HOP]:
-            state[_SLOW_WANDER] += (state[_SLOW] - state[_SLOW_WANDER] + 16) >> 5
-            state[_WAVE_WANDER] += (state[_WAVE] - state[_WAVE_WANDER] + 16) >> 5
-            state[_SLOW] -= state[_SLOW_WANDER]
-            state[_WAVE] -= state[_WAVE_WANDER]
-            size = 0
-            for feature in range(4, 7):
-                size += state[feature] if state[feature] > 0 else 0 - state[feature]
-            state[_MEAN_SIZE] += ((size << 4) - state[_MEAN_SIZE] + 32) >> 6
-
-            scale = 16
-            for turn in range(_SIZE + 1):
-                # The size goes first, since it sets the scale of the others.
-                feature = turn - 1 if turn else _SIZE
-                value = state[feature] if turn else state[_MEAN_SIZE] >> 4
-                ratio = value if value > 0 else 0 - value
-                ratio = 256 + ((ratio if ratio < 1 << 22 else 1 << 22) << 8) // scale
-                log = 0
-                while ratio >> 9:
-                    ratio >>= 1
-                    log += 256
-                log += ratio - 256 + (89 * (ratio - 256) * (512 - ratio) >> 16)
-                if turn:
-                    log = ((log + 8) >> 4) - (48 if feature < _FAST_LEVELS else 0)
-                    log = log if log < 127 else 127
-                    log = log if value >= 0 else 0 - log
-                else:
-                    if state[_HOPS] < _SCALE_HOPS:
-                        state[_HOPS] += 1
-                    state[_LOG_SCALE] += ((log << 8) - state[_LOG_SCALE] + 128) // state[_HOPS]
-                    log = state[_LOG_SCALE] >> 8
-                    part = log & 255
-                    scale = (256 + part - (88 * part * (256 - part) >> 16)) << (log >> 8) >> 4
-                    log = (log - 5 * 256 + 16) >> 5
-                    state[_PACKED] = state[_PACKED + 1] = state[_PACKED + 2] = 0
-                byte = feature & 3
-                state[_PACKED + (feature >> 2)] |= (log if byte == 3 else log & 255) << 8 * byte
-            row[FEATURES] = state[_PACKED]
-            row[FEATURES + 1] = state[_PACKED + 1]
-            row[FEATURES + 2] = state[_PACKED + 2]
+            _remove_wander(state)
+            for turn in range(2):  # the size goes first, since it sets the scale of the others
+                _take_logarithms(state, turn)
+                if not turn:
+                    _set_scale(state)
+            _pack(state, row)
         row = ptr32(uint(row) + ROW_BYTES)
+
+
+@micropython.viper
+def _remove_wander(state: ptr32):
+    state[_SLOW_WANDER] += (state[_SLOW] - state[_SLOW_WANDER] + 16) >> 5
+    state[_WAVE_WANDER] += (state[_WAVE] - state[_WAVE_WANDER] + 16) >> 5
+    state[_SLOW] -= state[_SLOW_WANDER]
+    state[_WAVE] -= state[_WAVE_WANDER]
+    size = 0
+    for feature in range(4, 7):
+        size += state[feature] if state[feature] > 0 else 0 - state[feature]
+    state[_MEAN_SIZE] += ((size << 4) - state[_MEAN_SIZE] + 32) >> 6
+    state[_SIZE] = state[_MEAN_SIZE] >> 4
+    state[_SCALE] = 16
+
+
+@micropython.viper
+def _take_logarithms(state: ptr32, turn: int):
+    scale = state[_SCALE]
+    for feature in range(0 if turn else _SIZE, _SIZE if turn else _SIZE + 1):
+        value = state[feature]
+        ratio = value if value > 0 else 0 - value
+        ratio = 256 + ((ratio if ratio < 1 << 22 else 1 << 22) << 8) // scale
+        log = 0
+        for halving in range(5):
+            if ratio >> 8 + (16 >> halving):
+                ratio >>= 16 >> halving
+                log += 4096 >> halving
+        state[_LOGS + feature] = log + ratio - 256 + (89 * (ratio - 256) * (512 - ratio) >> 16)
+
+
+@micropython.viper
+def _set_scale(state: ptr32):
+    if state[_HOPS] < _SCALE_HOPS:
+        state[_HOPS] += 1
+    state[_LOG_SCALE] += ((state[_LOGS + _SIZE] << 8) - state[_LOG_SCALE] + 128) // state[_HOPS]
+    log = state[_LOG_SCALE] >> 8
+    part = log & 255
+    state[_SCALE] = (256 + part - (88 * part * (256 - part) >> 16)) << (log >> 8) >> 4
+
+
+@micropython.viper
+def _pack(state: ptr32, row: ptr32):
+    features = ptr8(uint(row) + 4 * FEATURES)
+    for feature in range(_SIZE):
+        log = ((state[_LOGS + feature] + 8) >> 4) - (48 if feature < _FAST_LEVELS else 0)
+        log = log if log < 127 else 127
+        features[feature] = (log if state[feature] >= 0 else 0 - log) & 255
+    features[_SIZE] = ((state[_LOG_SCALE] >> 8) - 5 * 256 + 16) >> 5 & 255
 
 
 def features_step(settings: Settings) -> Step:

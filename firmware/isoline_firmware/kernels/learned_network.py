@@ -61,14 +61,14 @@ _MIX = const(_UNIT_WORDS + _WIDTH)
 _LAYER_WORDS = const(_MIX + _WIDTH * _WIDTH // 4)
 
 # The state starts with the 32 sums, which one instruction can then reach.
-_UNITS = const(32)  # then only those that are not zero, each above its place in the mix
+_UNITS = const(32)
 _SILENCE = const(64)
 _TAPS = const(80)  # _WIDTH, under the name by which the build knows a loop to write out
 _HOP = const(81)
-_ACTIVE = const(82)  # how many units are not zero
+_EXCESS = const(82)  # what the weights' 128 adds to every sum
 _KEPT = const(83)  # where the frame that passes on is, in bytes
-_FEATURES = const(84)
-_RINGS = const(_FEATURES + 3 * _FEATURE_HOPS)
+_FEATURES = const(84)  # a ring of hops, and a word for the last one's echo features
+_RINGS = const(_FEATURES + 3 * _FEATURE_HOPS + 1)
 _START = const(0)  # of each layer's ring of frames, in bytes
 _SIZE = const(1)
 _NEWEST = const(2)
@@ -85,6 +85,7 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
             state[_HOP] = (hop + 1) & (_FEATURE_HOPS - 1)
             for column in range(3):
                 state[_FEATURES + 3 * hop + column] = row[FEATURES + column]
+            state[_FEATURES + 3 * hop + 3] = row[ECHO_FEATURES]  # over the oldest hop, now unread
             frame = ptr16(uint(state) + 4 * _SILENCE)
             for index in range(network[_LAYERS]):
                 layer = ptr32(uint(network) + 4 * (_FIRST_LAYER + _LAYER_WORDS * index))
@@ -99,7 +100,7 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
                     ring[_NEWEST] = at if at < ring[_SIZE] else 0
                     frame = ptr16(uint(state) + (ring[_START] + ring[_NEWEST]))
                     _mix(state, layer, units, frame, taps)
-            _report(frame, row)
+            _report(frame, units, row)
         row = ptr32(uint(row) + ROW_BYTES)
 
 
@@ -107,17 +108,16 @@ def learned_network(state: ptr32, network: ptr32, row: ptr32, count: int):
 def _read_features(state: ptr32, layer: ptr32, units: ptr32, row: ptr32, hop: int, taps: int):
     lags = row[ECHO_LAGS] << 8  # of the present, and of each echo
     words = ptr32(uint(layer) + 4 * _UNIT_WORDS)
-    active = 0
     for unit in range(taps):
         word = words[unit]
-        feature = row[ECHO_FEATURES]
-        if (word & 12) != 12:
-            at = hop - (word >> 8 & 255) - (lags >> (word >> 16 << 3) & 255)
-            feature = state[_FEATURES + 3 * (at & (_FEATURE_HOPS - 1)) + (word >> 2 & 3)]
-        feature = ((feature >> ((word & 3) << 3) & 255) ^ 128) - 128
-        units[active] = feature << (3 + 5) | unit
-        active += (feature | 0 - feature) >> 31 & 1
-    state[_ACTIVE] = active
+        at = hop - (word >> 8 & 255) - (lags >> (word >> 16 << 3) & 255)
+        units[unit] = 12 * (at & (_FEATURE_HOPS - 1)) + (word & 15)  # its feature's place
+    features = ptr8(uint(state) + 4 * _FEATURES)
+    excess = 0
+    for unit in range(taps):
+        units[unit] = value = ((features[units[unit]] ^ 128) - 128) << 3
+        excess += value
+    state[_EXCESS] = excess
 
 
 @micropython.viper
@@ -136,35 +136,31 @@ def _tap_source(state: ptr32, layer: ptr32, units: ptr32, taps: int):
     at += source[_SIZE] & at >> 31
     oldest = ptr16(uint(state) + (source[_START] + at))
     words = ptr32(uint(layer) + 4 * _UNIT_WORDS)
+    excess = 0
     for unit in range(taps):
         word = words[unit]
-        units[unit] = (
+        value = (
             ((word & 255) - 128) * (newest[unit] - _ZERO)
             + ((word >> 8 & 255) - 128) * (middle[unit] - _ZERO)
             + ((word >> 16 & 255) - 128) * (oldest[unit] - _ZERO)
             + (((word >> 24 & 255) - 128) << 9)
-        )
-    active = 0
-    for unit in range(taps):
-        value = units[unit] + 32 >> 6
-        units[active] = value << 5 | unit
-        active += 0 - value >> 31 & 1
-    state[_ACTIVE] = active
+        ) + 32 >> 6
+        units[unit] = value = 0 if value < 0 else value if value < _CEILING else _CEILING
+        excess += value
+    state[_EXCESS] = excess
 
 
 @micropython.viper
 def _mix(state: ptr32, layer: ptr32, units: ptr32, frame: ptr16, taps: int):
-    excess = _ZERO  # and what the weights' 128 adds to every sum
-    for turn in range(state[_ACTIVE]):
-        value = units[turn]
-        mix = ptr8(uint(layer) + (4 * _MIX + ((value & 31) << 5)))
-        value >>= 5
-        if value > _CEILING:
-            value = _CEILING
-        excess += value
-        for tap in range(taps):
-            state[tap] += mix[tap] * value
+    mix = ptr8(uint(layer) + 4 * _MIX)
+    for unit in range(taps):
+        value = units[unit]
+        if value:
+            for tap in range(taps):
+                state[tap] += mix[tap] * value
+        mix = ptr8(uint(mix) + _WIDTH)
 
+    excess = state[_EXCESS] + _ZERO
     kept = ptr16(uint(state) + state[_KEPT])
     joined = ptr16(uint(state) + 4 * _SILENCE)
     if layer[_JOINS] >= 0:
@@ -176,16 +172,13 @@ def _mix(state: ptr32, layer: ptr32, units: ptr32, frame: ptr16, taps: int):
 
 
 @micropython.viper
-def _report(frame: ptr16, row: ptr32):
-    row[ADVICE] = row[ADVICE + 1] = 0
+def _report(frame: ptr16, units: ptr32, row: ptr32):
     for field in range(_GAINS):
         drive = 2 * (frame[field + 1] - _ZERO) + (384 if field < _GAINS - 1 else -384)
         advice = (65 - 80 * drive // (256 + (drive if drive > 0 else 0 - drive))) >> 1
-        advice = 0 if advice < 0 else advice if advice < 63 else 63
-        if field < 5:
-            row[ADVICE] |= advice << 6 * field
-        else:
-            row[ADVICE + 1] |= advice << 6 * (field - 5)
+        units[field] = 0 if advice < 0 else advice if advice < 63 else 63
+    row[ADVICE] = units[0] | units[1] << 6 | units[2] << 12 | units[3] << 18 | units[4] << 24
+    row[ADVICE + 1] = units[5] | units[6] << 6 | units[7] << 12 | units[8] << 18
     row[BEAT_LOGIT] = 2 * (frame[_GAINS] - _ZERO) - 768
     row[SNR] = 2 * (frame[_GAINS + 1] - _ZERO)
     row[BAD_LOGIT] = 2 * (frame[_GAINS + 2] - _ZERO)

@@ -281,8 +281,8 @@ def _run_network(state: ptr32, weights: ptr32, taps: int):
         excess = 0  # what the weights' 128 adds to every sum
         for unit in range(_WIDTH if layer else _FEATURES):
             value = units[unit]
+            excess += value << 7
             if value:
-                excess += value << 7
                 for tap in range(taps):
                     sums[tap] += mix[tap] * value
             mix = ptr8(uint(mix) + _WIDTH)

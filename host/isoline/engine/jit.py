@@ -1,7 +1,6 @@
 """Runs the firmware's viper kernels on this computer.
 
-numba compiles each kernel once, into the user's cache. Later runs load that machine code without
-numba, which takes longer to start than half an hour of ECG takes to clean.
+LLVM compiles each kernel once, into the user's cache, and later runs load that machine code.
 """
 
 import ctypes
@@ -28,7 +27,9 @@ Kernel = Callable[[Any, Any, Any, int], object]
 
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int32)  # 0 is success
 _SYMBOL = "kernel"
-_COMPILER = Path(__file__).with_name("machine_code.py")
+_COMPILER = [
+    Path(__file__).with_name(name) for name in ("machine_code.py", "lowering.py", "division.py")
+]
 _WHY_IT_WAITS = "Compiling the filters for this computer. It takes a few seconds, this once."
 
 
@@ -58,7 +59,7 @@ def _source(function: Any) -> object:
 def _fingerprint(kernel: Any) -> str:
     """Of all that its machine code depends on."""
     source = [_source(function) for function in (kernel, *_parts(kernel))]
-    tools = sys.version, llvmlite.__version__, _COMPILER.read_bytes(), _processor()
+    tools = sys.version, llvmlite.__version__, [*map(Path.read_bytes, _COMPILER)], _processor()
     return hashlib.sha256(repr((source, tools)).encode()).hexdigest()[:16]
 
 
