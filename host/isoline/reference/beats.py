@@ -1,4 +1,4 @@
-"""The envelope detector as docs/beats.md states it, on a whole signal with no gaps.
+"""The envelope detector as kernels/beats.py states it, on a whole signal with no gaps.
 
 Heights are the band's mean magnitude in millivolts, and times are in seconds. Every threshold is
 a function of the candidates so far and of which were beats: nothing else is carried along.
