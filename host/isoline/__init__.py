@@ -4,8 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from isoline.errors import BoardError, InputError, IsolineError, StageError
+from isoline.keywords import names_keywords
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
-from isoline_firmware.settings import Settings, SettingsError
+from isoline_firmware.settings import ChainOptions, Settings, SettingsError
 from isoline_firmware.version import __version__
 
 if TYPE_CHECKING:
@@ -81,6 +82,9 @@ __all__ = [
     "write_report",
 ]
 
+# These classes are the firmware's, which has no room for such checks.
+for _class in (ChainOptions, Settings):
+    _class.__init__ = names_keywords(_class.__init__)  # type: ignore[method-assign]
 
 # Imported on first use, so that `import isoline` and `isoline --help` do not wait for NumPy.
 _MODULES = {

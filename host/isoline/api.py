@@ -21,10 +21,10 @@ from isoline.cleaning.road import Cleaning, open_chosen
 from isoline.engine.clipping import NO_RAILS, Rails
 from isoline.engine.piece import Cleaned, Marker
 from isoline.engine.result import Result
-from isoline.engine.samples import Floats
+from isoline.engine.samples import Floats, as_numbers
 from isoline.errors import InputError
 from isoline.formats import Recording, opening
-from isoline.formats.arrays import array_leads, as_numbers
+from isoline.formats.arrays import array_leads
 from isoline.formats.scaling import given_scale
 from isoline.formats.source import WARNING, Trace
 from isoline.keywords import names_keywords, with_keywords
@@ -162,13 +162,14 @@ def clean(
 def tallied(cleaned: Cleaned, fs: float | None = None, **options: Any) -> Tally:
     if not isinstance(cleaned, Cleaned):
         raise InputError("results are found in a Cleaned: pass what isoline.clean returns")
-    opening.check_rate(rate := fs or cleaned.fs)
+    opening.check_rate(rate := cleaned.fs if fs is None else fs)
     options["started"] = options.get("started") or cleaned.started
     tally = Tally(rate, **options)
     tally.add(cleaned)
     return tally
 
 
+@names_keywords
 def summary(
     cleaned: Cleaned,
     *,
@@ -180,6 +181,7 @@ def summary(
     return tallied(cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm, started=started).summary()
 
 
+@names_keywords
 def events(cleaned: Cleaned, *, slow_bpm: int = SLOW_BPM, fast_bpm: int = FAST_BPM) -> Events:
     """Its pauses, runs and other events. Finding none does not show that a heart is healthy."""
     return Events(tallied(cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm).events())

@@ -58,6 +58,40 @@ def test_clean_refuses_what_is_no_signal(arguments):
         isoline.clean(*arguments)
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("Settings(360, mains=55)", "mains=55 is unknown"),
+        ("Settings(360).replace(canceller='nlms')", "pass reference=, or canceller='off'"),
+        ("Settings('360')", "rate='360' cannot be used: pass a number"),
+        ("Settings(360, taps=None)", "taps=None cannot"),
+        ("Cleaner(360)", "pass a Settings"),
+        ("Cleaner(Settings(360)).push('a')", "is not numbers"),
+        ("Cleaned.join([])", "one Cleaned or more"),
+        ("Cleaned.join([cleaned, cleaned])", "ends at sample 3,600 and the next starts at 0"),
+        ("cleaned.between(3.0, 5.0)", "round(seconds * cleaned.fs)"),
+        ("intervals(cleaned).between('0:10', 20)", "start_s='0:10' cannot"),
+        ("summary(cleaned, started='noon')", "pass a datetime"),
+        ("events(cleaned, slow_bpm=None)", "slow_bpm=None cannot"),
+        ("read(None)", "pass a file's name"),
+        ("read('a.csv', fs='360')", "fs='360' cannot"),
+        ("cleaned.save('a.csv', beats=True)", "beats=True cannot"),
+        ("plot(cleaned, seconds=float('nan'))", "seconds= must be finite"),
+        ("Board(3)", "port=3 cannot"),
+    ],
+)
+def test_a_wrong_argument_is_named_as_python_names_it(call, message, lead):
+    names = {name: getattr(isoline, name) for name in isoline.__all__ if name in call}
+    with pytest.raises(isoline.IsolineError, match=re.escape(message)) as raised:
+        eval(call, names, {"cleaned": isoline.clean(lead[:3600], 360)})
+    assert isinstance(raised.value, ValueError)
+    assert "--" not in str(raised.value)
+
+
+def test_a_rate_may_be_as_numpy_loads_it(lead):
+    assert len(isoline.clean(lead[:720], np.float32(360)).between(np.int64(20))) == 700
+
+
 def test_read_warns_of_what_it_assumes_and_can_be_pickled(lead):
     np.savetxt("a.txt", lead)
     with pytest.warns(UserWarning, match="pass units= if"):

@@ -11,6 +11,7 @@ from isoline.engine.beats import EARLY, UNKNOWN, USUAL, VENTRICULAR
 from isoline.engine.result import Result
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
+from isoline.keywords import names_keywords
 
 Mask = NDArray[np.bool_]
 
@@ -60,7 +61,8 @@ class Intervals(Result):
     def __len__(self) -> int:
         return len(self.rr_ms)
 
-    def between(self, start_s: float, stop_s: float) -> "Intervals":
+    @names_keywords
+    def between(self, start_s: float, stop_s: float = np.inf) -> "Intervals":
         """Those that lie wholly in that time."""
         first, last = np.searchsorted(self.time_s, [start_s, stop_s])
         began_earlier = first < last and self.time_s[first] - self.rr_ms[first] / 1000 < start_s

@@ -23,6 +23,7 @@ import numpy as np
 
 from isoline.engine.samples import Floats
 from isoline.errors import InputError
+from isoline.keywords import names_keywords
 from isoline.system.resources import cache_folder, cached
 from isoline_firmware import own
 from isoline_firmware.design.stages import DETECTOR, DIGEST_LENGTH, OWN_PLACES, Stage, own_row
@@ -203,6 +204,7 @@ def _register(path: str, text: str) -> OwnStage:
     return stage
 
 
+@names_keywords
 def load_stage(path: StagePath) -> OwnStage:
     """Run a stage's file, so that chains in this process can use it."""
     name = os.fspath(path)

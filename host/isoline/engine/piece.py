@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ import isoline
 from isoline.engine.beats import Beats, beat_table, joined, moved, within
 from isoline.engine.result import Result
 from isoline.engine.samples import Flags, Floats, Indices, Samples, last_known
+from isoline.errors import InputError
 from isoline_firmware.block import BAD, GAP
 from isoline_firmware.settings import Settings
 
@@ -100,7 +102,18 @@ class Cleaned(Result):
         return cls.uncleaned(start, fs, Samples(zeros, zeros, np.full(count, GAP, np.uint8)))
 
     @classmethod
-    def join(cls, parts: Sequence["Cleaned"]) -> "Cleaned":
+    def join(cls, pieces: Iterable["Cleaned"]) -> "Cleaned":
+        """One piece from several, each of which begins where the one before ends."""
+        parts = list(pieces)
+        if not parts or not all(isinstance(part, Cleaned) for part in parts):
+            raise InputError("only pieces can be joined: pass a list of one Cleaned or more")
+        for earlier, later in pairwise(filter(len, parts)):
+            if later.start != earlier.stop:
+                raise InputError(
+                    f"a piece ends at sample {earlier.stop:,} and the next starts at "
+                    f"{later.start:,}: join only pieces that follow one another"
+                )
+
         def column(name: str) -> np.ndarray | None:
             values = [getattr(part, name) for part in parts]
             return None if any(each is None for each in values) else np.concatenate(values)
@@ -143,6 +156,11 @@ class Cleaned(Result):
     def between(self, start: int, stop: int | None = None) -> "Cleaned":
         """What lies from the stream's index `start` to `stop`."""
         end = sys.maxsize if stop is None else stop
+        if not (isinstance(start, int | np.integer) and isinstance(end, int | np.integer)):
+            raise InputError(
+                f"between({start!r}, {stop!r}) takes whole numbers of samples: for a time, pass "
+                "round(seconds * cleaned.fs)"
+            )
         rows = slice(max(0, start - self.start), max(0, end - self.start))
         columns = {name: getattr(self, name) for name in _ONE_PER_SAMPLE}
         return replace(

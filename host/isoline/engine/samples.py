@@ -45,6 +45,13 @@ def median_known(values: Iterable[float | None]) -> float | None:
     return known[len(known) // 2] if known else None
 
 
+def as_numbers(values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the signal or its reference is not numbers ({error})") from error
+
+
 def _microvolts(millivolts: Floats) -> Microvolts:
     bounded = np.where(np.isfinite(millivolts), millivolts, 0).clip(-_LARGEST_MV, _LARGEST_MV)
     return np.rint(bounded * 1000).astype(np.int32)
@@ -63,10 +70,10 @@ class Samples:
         cls, signal: ArrayLike, reference: ArrayLike | None = None, flags: ArrayLike | None = None
     ) -> Self:
         """A NaN or an infinity is a gap in the signal. In the reference, it is bridged."""
-        primary = np.asarray(signal, dtype=np.float64)
+        primary = as_numbers(signal)
         if primary.ndim != 1:
             raise InputError(f"the signal has shape {primary.shape}: pass one lead at a time")
-        other = primary if reference is None else np.asarray(reference, np.float64)
+        other = primary if reference is None else as_numbers(reference)
         marks = np.zeros(len(primary), np.uint8) if flags is None else np.array(flags, np.uint8)
         for name, values in (("reference", other), ("flags", marks)):
             if values.shape != primary.shape:

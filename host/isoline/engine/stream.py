@@ -13,6 +13,7 @@ from isoline.engine.samples import Engine, Filtered, Samples
 from isoline.engine.symptoms import SymptomFinder
 from isoline.engine.symptoms.reference import CANCELLER_STOPPED
 from isoline.errors import InputError
+from isoline.keywords import names_keywords
 from isoline_firmware.settings import Settings
 
 EngineMaker = Callable[[Settings], Engine]
@@ -34,6 +35,7 @@ class Cleaner:
     and `before` holds the samples that led up to it.
     """
 
+    @names_keywords
     def __init__(
         self,
         settings: Settings,

@@ -1,22 +1,14 @@
 """Arrays in memory as recordings."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from isoline.engine.samples import Floats
+from isoline.engine.samples import as_numbers
 from isoline.errors import InputError
 from isoline.formats.opening import check_rate
 from isoline.formats.recording import Recording
 from isoline.formats.source import Trace
 
 _MOST_LEADS = 256
-
-
-def as_numbers(values: ArrayLike) -> Floats:
-    try:
-        return np.asarray(values, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the signal or its reference is not numbers ({error})") from error
 
 
 def array_leads(signal: ArrayLike, fs: float, reference: ArrayLike | None) -> list[Recording]:

@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 from isoline.errors import BoardError, InputError
+from isoline.keywords import names_keywords
 from isoline.link.connection import Connection, RefusedError, SilentBoardError
 from isoline.link.launch import EMULATED
 from isoline.link.payloads import HELLO_PAYLOAD, pack_json
@@ -39,6 +40,7 @@ class Client:
     With `beside_main`, a main.py of the user's own is stopped for the while, and then run again.
     """
 
+    @names_keywords
     def __init__(
         self, port: str, patience_s: float | None = None, *, beside_main: bool = False
     ) -> None:

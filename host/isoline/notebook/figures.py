@@ -48,6 +48,10 @@ def plot(
     `start` and `seconds` choose a part of a signal. On paper they default to its first 10 s, and
     `traces`, `speed` and `mm_per_mv` are the options of `isoline plot`.
     """
+    if not (ax is None or isinstance(ax, Axes)):
+        raise InputError("ax must be one Matplotlib Axes: of several, pass one such as axes[0]")
+    if not all(math.isfinite(each or 0) for each in (start, seconds)):
+        raise InputError("--start and --seconds must be finite: pass a number of seconds")
     if isinstance(result, Ecg):
         result, traces = clean(result), traces or "raw"
     if type(result) not in _KINDS:
