@@ -1,14 +1,13 @@
 """Times our kernels as ordinary MicroPython bytecode on the emulated Pico."""
 
 import ast
-import inspect
 import re
 from array import array
 
 from isoline.bench.speed.cycles import PICO_HZ, Subject
+from isoline.engine.machine_code import plain_kernel
 from isoline.engine.twin import Twin
 from isoline.flashing.repl import Repl
-from isoline.toolchain.facts import viper_functions
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import kernel_module
 
@@ -25,13 +24,8 @@ def spent_us(kernel, state, memory, block, count):
 
 
 def _as_plain_python(kernel: str) -> str:
-    """The kernel with its constants written in, and slices in place of pointers."""
-    module = kernel_module(kernel)
-    (function,) = viper_functions(ast.parse(inspect.getsource(module)))
-    function.decorator_list = []
-    source = re.sub(
-        r"\b_[A-Z]\w*", lambda name: str(getattr(module, name[0])), ast.unparse(function)
-    )
+    """The kernel with its parts and constants written in, and slices in place of pointers."""
+    source = ast.unparse(plain_kernel(kernel_module(kernel), kernel))
     return re.sub(r"ptr32\(uint\((\w+)\) \+ (.*)\)$", r"\1[(\2) // 4:]", source, flags=re.MULTILINE)
 
 
