@@ -51,9 +51,10 @@ def lms(state: ptr32, memory: ptr32, row: ptr32, count: int):
         state[_X + _TAP * taps] = row[REFERENCE]
         noise = 32
         for tap in range(taps):
-            state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
-            noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X + _TAP * tap] >> 5
-        error = (0 - (noise >> 6)) + row[SIGNAL]
+            x = state[_X + _TAP * (tap + 1)]
+            state[_X + _TAP * tap] = x
+            noise += (state[_WEIGHT + _TAP * tap] >> 15) * x >> 5
+        error = row[SIGNAL] - (noise >> 6)
         if error > HEADROOM or error < -HEADROOM:
             error = HEADROOM if error > 0 else -HEADROOM
             row[FLAGS] |= CLIPPED

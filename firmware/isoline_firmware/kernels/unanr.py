@@ -59,10 +59,11 @@ _FINAL_STEP = const(11)
 _TAPS = const(12)
 _WAIT = const(13)  # samples until no difference under the taps involves an unusable one
 _LAST_OUTPUT = const(14)
+_GAIN = const(15)
 # Then each tap, oldest first, and one more for the sample on its way in.
-_WEIGHT = const(15)
-_X = const(16)
-_X_DIFFERENCE = const(17)
+_WEIGHT = const(16)
+_X = const(17)
+_X_DIFFERENCE = const(18)
 _TAP = const(3)
 
 
@@ -74,15 +75,17 @@ def unanr(state: ptr32, memory: ptr32, row: ptr32, count: int):
         primary = row[SIGNAL]
         _cancel(state, row, taps)
         if row[FLAGS] & UNUSABLE | row[REFERENCE_FLAGS]:
-            state[_WAIT] = taps
-        elif state[_WAIT]:
+            state[_WAIT] = taps + 1
+        if state[_WAIT]:
             state[_WAIT] -= 1
+            state[_GAIN] = 0
         else:
-            _learn(state, row, taps, primary)
+            _find_gain(state, row, taps, primary)
             state[_REVIEW_LEFT] -= 1
-            if not state[_REVIEW_LEFT]:
-                _restore_sum(state, taps)
-                _review_step(state, taps)
+        _move_weights(state, taps)
+        if not state[_REVIEW_LEFT]:
+            _restore_sum(state, taps)
+            _review_step(state, taps)
         state[_LAST_D] = primary
         state[_LAST_OUTPUT] = row[SIGNAL]
         row = ptr32(uint(row) + ROW_BYTES)
@@ -92,26 +95,26 @@ def unanr(state: ptr32, memory: ptr32, row: ptr32, count: int):
 def _take_reference(state: ptr32, row: ptr32, taps: int):
     """The newest x and x′, and the running sums over x′."""
     last = state[_X + _TAP * taps]
-    state[_X + _TAP * taps] = row[REFERENCE]
-    new = (last >> 4) - last + state[_X + _TAP * taps]
+    x = row[REFERENCE]
+    state[_X + _TAP * taps] = x
+    new = (last >> 4) - last + x
     if new > _MAX_DIFFERENCE or new < -_MAX_DIFFERENCE - 1:
         new = _MAX_DIFFERENCE if new > 0 else -_MAX_DIFFERENCE
     state[_X_DIFFERENCE + _TAP * taps] = new
-    state[_ENERGY] += new * new >> 4
-    state[_TOTAL] += new - state[_X_DIFFERENCE]
     old = state[_X_DIFFERENCE]
-    state[_ENERGY] += 0 - (old * old >> 4)
+    state[_ENERGY] += (new * new >> 4) - (old * old >> 4)
+    state[_TOTAL] += new - old
 
 
 @micropython.viper
 def _cancel(state: ptr32, row: ptr32, taps: int):
-    """Move the taps along, and subtract w·x."""
+    """Move x along the taps, and subtract w·x."""
     noise = 32
     for tap in range(taps):
-        state[_X_DIFFERENCE + _TAP * tap] = state[_X_DIFFERENCE + _TAP * (tap + 1)]
-        state[_X + _TAP * tap] = state[_X + _TAP * (tap + 1)]
-        noise += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X + _TAP * tap] >> 5
-    output = (0 - (noise >> 6)) + row[SIGNAL]
+        x = state[_X + _TAP * (tap + 1)]
+        state[_X + _TAP * tap] = x
+        noise += (state[_WEIGHT + _TAP * tap] >> 15) * x >> 5
+    output = row[SIGNAL] - (noise >> 6)
     if output > HEADROOM or output < -HEADROOM:
         output = HEADROOM if output > 0 else -HEADROOM
         row[FLAGS] |= CLIPPED
@@ -119,28 +122,37 @@ def _cancel(state: ptr32, row: ptr32, taps: int):
 
 
 @micropython.viper
-def _learn(state: ptr32, row: ptr32, taps: int, primary: int):
-    """One step of w."""
+def _find_gain(state: ptr32, row: ptr32, taps: int, primary: int):
+    """μ·e / (x′·x′ + 8·P). x′ has yet to move along the taps."""
     if state[_STEP] >> _SMALL_STEP_BITS:
         fit = 32
         for tap in range(taps):
-            fit += (state[_WEIGHT + _TAP * tap] >> 15) * state[_X_DIFFERENCE + _TAP * tap] >> 5
+            x = state[_X_DIFFERENCE + _TAP * (tap + 1)]
+            fit += (state[_WEIGHT + _TAP * tap] >> 15) * x >> 5
         error = (state[_LAST_D] >> 4) - state[_LAST_D] + primary - (fit >> 6)
     else:
         error = (state[_LAST_OUTPUT] >> 4) - state[_LAST_OUTPUT] + row[SIGNAL]
     if error > _MAX_DIFFERENCE or error < -_MAX_DIFFERENCE - 1:
         error = _MAX_DIFFERENCE if error > 0 else -_MAX_DIFFERENCE
     state[_ERROR_POWER] += ((error * error >> 1) - state[_ERROR_POWER]) >> 2
-    power = state[_ENERGY] + _POWER_FLOOR + state[_ERROR_POWER]
+    power = state[_ERROR_POWER] + state[_ENERGY] + _POWER_FLOOR
     if power >> 16:
         gain = ((error << 16) // (power >> 6) * state[_STEP] >> 6) + state[_CARRY]
     else:
         gain = (error << 16) // power * state[_STEP] + state[_CARRY]
     state[_CARRY] = gain & 511
-    gain >>= 9
-    common = ((state[_TOTAL] * state[_INVERSE_TAPS] >> 14) + 1 >> 1) * gain
+    state[_GAIN] = gain >> 9
+
+
+@micropython.viper
+def _move_weights(state: ptr32, taps: int):
+    """Move x′ along the taps, and add the gain times (x′ − mean x′) to w."""
+    gain = state[_GAIN]
+    mean = (state[_TOTAL] * state[_INVERSE_TAPS] >> 14) + 1 >> 1
     for tap in range(taps):
-        state[_WEIGHT + _TAP * tap] += state[_X_DIFFERENCE + _TAP * tap] * gain - common
+        x = state[_X_DIFFERENCE + _TAP * (tap + 1)]
+        state[_X_DIFFERENCE + _TAP * tap] = x
+        state[_WEIGHT + _TAP * tap] += (x - mean) * gain
 
 
 @micropython.viper

@@ -139,7 +139,7 @@ class Facts:
 
     def type_of(self, node: ast.expr) -> str | None:
         if (value := self.value(node)) is not None:
-            return "int" if abs(value) <= LARGEST_CONSTANT else None
+            return "int" if ~LARGEST_CONSTANT <= value <= LARGEST_CONSTANT else None
         match node:
             case ast.Name(name):
                 return self.types.get(name)

@@ -5,6 +5,7 @@ values go through the stack.
 """
 
 import ast
+from typing import Any
 
 from isoline.toolchain.facts import (
     LARGEST_CONSTANT,
@@ -13,6 +14,7 @@ from isoline.toolchain.facts import (
     expression,
     fresh_name,
     is_plain,
+    jumps_out,
     names_in,
     walk,
 )
@@ -27,6 +29,8 @@ def _range_test(value: ast.expr, low: int | None, high: int | None) -> ast.expr 
         return None
     width = high - low
     if not width & (width + 1):
+        if low == -high - 1:  # this needs no constant in a register
+            return expression(f"((({ast.unparse(value)}) >> {high.bit_length()}) + 1) >> 1")
         return expression(f"(({ast.unparse(value)}) + {-low}) >> {width.bit_length()}")
     limit = f"uint({width})"
     if width > LARGEST_CONSTANT:
@@ -109,13 +113,16 @@ class _CountDown(ast.NodeTransformer):
         self.generic_visit(node)
         match node:
             case ast.For(ast.Name(name), ast.Call(_, [count]), body, []) if (
-                name in self._unread and self._facts.are_ints(count)
+                name in self._unread and self._facts.are_ints(count) and not jumps_out(body)
             ):
                 self._loops += 1
                 left = fresh_name(self._kernel, f"turns_{self._loops}")
-                start = f"{left} = {ast.unparse(count)}\nif {left} < 0: {left} = 0"
-                loop = ast.While(expression(left), ast.parse(f"{left} -= 1").body + body, [])
-                return [*ast.parse(start).body, loop]
+                turn = f"while True:\n  {left} -= 1\n  if not {left}: break"
+                lines: Any = ast.parse(
+                    f"{left} = {ast.unparse(count)}\nif {left} > 0:\n {turn}"
+                ).body
+                lines[1].body[0].body[:0] = body
+                return list(lines)
         return node
 
 

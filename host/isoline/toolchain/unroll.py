@@ -7,6 +7,7 @@ offset in a load instruction. The copy of `lms` for ten taps is `lms_10`.
 
 import ast
 import copy
+from itertools import takewhile
 
 from isoline.toolchain.facts import (
     Constants,
@@ -39,43 +40,59 @@ def _is_tap_loop(node: ast.AST) -> bool:
 
 
 class _Unroll(ast.NodeTransformer):
-    def __init__(self, taps: int, constants: Constants) -> None:
+    def __init__(self, taps: int) -> None:
         self._taps = taps
-        self._constants = {**constants, "taps": taps}
-
-    def _state_slots(self, body: list[ast.stmt]) -> list[tuple[ast.Subscript, int]]:
-        """Each use of `state` with its index, unless there is one that is no constant index."""
-        slots = [
-            (node, index)
-            for node in walk(*body)
-            if isinstance(node, ast.Subscript) and ast.unparse(node.value) == "state"
-            if (index := value_of(node.slice, self._constants)) is not None
-        ]
-        return slots if len(slots) == names_in(*body).count("state") else []
 
     def visit_For(self, node: ast.For) -> ast.AST | list[ast.stmt]:
         if not _is_tap_loop(node):
             return self.generic_visit(node)
-        turns = [
-            _Substitute("tap", tap).visit(ast.Module(copy.deepcopy(node.body), [])).body
+        return [
+            _Substitute("tap", tap).visit(copy.deepcopy(line))
             for tap in range(self._taps)
+            for line in node.body
         ]
-        return self._within_reach(turns)
 
-    def _within_reach(self, turns: list[list[ast.stmt]]) -> list[ast.stmt]:
-        """Walk `state` along the taps, so that no index needs a second instruction."""
-        lines: list[ast.stmt] = []
-        base = 0
-        for turn in [*turns, []]:
-            slots = self._state_slots(turn)
-            indices = [index for _, index in slots] or [0]
-            if min(indices) < base or max(indices) >= base + _REACH:
-                move, base = 4 * (min(indices) - base), min(indices)
-                lines += ast.parse(f"state = ptr32(uint(state) + {move})").body if move else []
-            for slot, index in slots:
-                slot.slice = ast.Constant(index - base)
-            lines += turn
-        return lines
+
+def _state_slots(line: ast.stmt, constants: Constants) -> list[tuple[ast.Subscript, int]] | None:
+    """Each use of `state` with its index. None unless `state` may be moved for the whole line."""
+    slots = [
+        (node, index)
+        for node in walk(line)
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value) == "state"
+        if (index := value_of(node.slice, constants)) is not None
+    ]
+    is_simple = isinstance(line, ast.Assign | ast.AugAssign)
+    return slots if is_simple and len(slots) == names_in(line).count("state") else None
+
+
+def _move(words: int) -> list[ast.stmt]:
+    moved = f"state = ptr32(uint(state) {'+' if words > 0 else '-'} {4 * abs(words)})"
+    return ast.parse(moved).body if words else []
+
+
+def _within_reach(block: list[ast.stmt], constants: Constants) -> list[ast.stmt]:
+    """Walk `state` along each run of assignments, so that no index needs a second instruction."""
+    found = [_state_slots(line, constants) for line in block]
+    lines: list[ast.stmt] = []
+    base = 0
+    for at, (line, slots) in enumerate(zip(block, found, strict=True)):
+        for part in {"body", "orelse"} & vars(line).keys():
+            setattr(line, part, _within_reach(getattr(line, part), constants))
+        indices = [0] if slots is None else [index for _, index in slots]
+        if any(not base <= index < base + _REACH for index in indices):
+            # Go where the most lines from here on are in reach.
+            for later in takewhile(lambda each: each is not None, found[at + 1 :]):
+                wider = indices + [index for _, index in later or ()]
+                if max(wider) - min(wider) >= _REACH:
+                    break
+                indices = wider
+            new = 0 if slots is None or max(indices) < _REACH else min(indices)
+            lines += _move(new - base)
+            base = new
+        for slot, index in slots or ():
+            slot.slice = ast.Constant(index - base)
+        lines.append(line)
+    return lines + _move(-base)
 
 
 def unrolled(
@@ -102,6 +119,7 @@ def unrolled(
     # Written out, a loop no longer sets `tap`, so nothing outside such a loop may read it.
     loops = [node for node in walk(kernel) if _is_tap_loop(node)]
     if names_in(*loops).count("tap") == names_in(kernel).count("tap"):
-        _Unroll(taps, constants or {}).visit(kernel)
+        _Unroll(taps).visit(kernel)
     _Substitute("taps", taps).visit(kernel)
+    kernel.body = _within_reach(kernel.body, constants or {})
     return kernel

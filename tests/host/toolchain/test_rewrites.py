@@ -99,6 +99,13 @@ TRAPS = {
     "a limit that is a sum": ["if row[1] > _LIMIT + 5 or row[1] < -_LIMIT + 5: row[0] = 1"],
     "an unsigned value": ["if uint(row[1]) < uint(0): row[0] = 1"],
     "a negative count": ["for _ in range(count - 2): row = ptr32(uint(row) + 44); row[0] = 1"],
+    "a turn cut short": ["for _ in range(count):", " if row[2] < 0: continue", " row[1] += 1"],
+    "the widest range": [
+        "for at in range(99):",
+        " if row[at] > _WIDE or row[at] < -_WIDE - 1: row[at] = 7",
+    ],
+    "a far slot beside a computed one": ["state[90] = 1", "state[91] = state[row[1] & 7]"],
+    "slots too far apart": ["state[90] = state[2] + state[40]", "state[3] = state[91]"],
     "a counter read later": ["tap = 0", "for tap in range(taps): row[tap] = 1", "row[9] = tap"],
     "a counter set inside": ["for tap in range(taps): tap += 1; row[tap] = 1"],
     "a loop left early": ["for tap in range(taps):", " if row[tap] < 0: break", " row[tap] = 1"],
