@@ -83,7 +83,8 @@ def run_trial(
     give_json: Callable[[dict[str, Any]], None] = print_json,
 ) -> None:
     with Board(port) as board:
-        note(f"Playing {len(trial.record) / trial.settings.rate:g} s of {name} to {port}")
+        seconds = len(trial.record) / trial.settings.rate
+        note(f"Playing {seconds:g} s of {name} to the board `{port}`")
         with progress_bar("Playing", len(trial.record)) as advance:
             playback = play(board, trial, advance)
 

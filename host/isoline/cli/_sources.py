@@ -15,7 +15,9 @@ _PLAIN_ONLY = ("fs", "baud", "units", "gain", "front_end", "channel")
 
 plain_options = stacked(
     click.option("--plain", is_flag=True, help="Read a device that prints numbers."),
-    click.option("--baud", type=click.IntRange(1), help="For --plain.  [default: 115200]"),
+    click.option(
+        "--baud", type=click.IntRange(1), help="The device's speed, for --plain.  [default: 115200]"
+    ),
 )
 _reference_options = stacked(
     click.option(
@@ -25,7 +27,7 @@ _reference_options = stacked(
         metavar="[C]",
         multiple=True,
         callback=one_reference,
-        help="Use the second channel as the canceller's reference; with --plain, any column.",
+        help="Cancel the noise that the second channel holds; with --plain, name its column.",
     ),
     click.option("--with-reference", is_flag=True, hidden=True),
 )

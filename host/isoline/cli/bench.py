@@ -89,7 +89,7 @@ _add("waves", "quality.waves", "PR, QRS, QT and the axis against ludb's cardiolo
 _add(
     "quality",
     "quality.table",
-    "The default chain against its targets, beside SciPy, NeuroKit2 and padasip.",
+    "What the default filters remove and keep, beside SciPy, NeuroKit2 and padasip.",
     click.option(
         "--fs",
         type=click.IntRange(250, 1000),

@@ -8,7 +8,7 @@ from isoline.cli.options import json_option
 @click.argument("file")
 @json_option
 def command(file: str, as_json: bool) -> None:
-    """Check a stage of your own against what every stage must keep to.
+    """Test a filter of your own against the rules that every filter must keep.
 
     It must not overflow or leave its memory, and must give the same samples in any blocks and on
     every instruction set, as late as it states. Exits 1 at the first failure, and names its line.

@@ -12,7 +12,7 @@ from isoline_firmware.version import __version__
 @click.option(
     "--port", help="A serial port, ble, virtual or pico-emu.  [default: the one plugged in]"
 )
-@click.option("--rate", type=float, metavar="HZ", help="As for `record`.")
+@click.option("--rate", type=float, metavar="HZ", help="The sampling rate, as for `record`.")
 @click.option(
     "--seconds",
     type=click.FloatRange(6, 120),

@@ -12,8 +12,8 @@ from isoline.system.resources import bundled
 @click.argument("folder", type=click.Path(path_type=Path), default="isoline-examples")
 @force_option
 def command(folder: Path, force: bool) -> None:
-    """Copy the example programs to a folder, by default isoline-examples."""
-    examples = sorted(bundled("examples").glob("*.py"))
+    """Copy the example programs and the notebook to a folder, by default isoline-examples."""
+    examples = sorted(each for each in bundled("examples").iterdir() if each.is_file())
     folder.mkdir(parents=True, exist_ok=True)
     check_writable([folder / each.name for each in examples], force)
     with staged(folder) as staging:

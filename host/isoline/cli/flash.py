@@ -21,7 +21,9 @@ def _remove(port: str | None, board: str | None, ejected: bool, as_json: bool) -
 @click.command("flash")
 @click.option("--port", help="A serial port or pico-emu.  [default: the one board plugged in]")
 @click.option("--board", help="A profile's name or TOML file.  [default: by the board's chip]")
-@click.option("--front-end", help="One of the profile's.  [default: as before, or the profile's]")
+@click.option(
+    "--front-end", help="The amplifier, such as ad8232.  [default: as before, or the profile's]"
+)
 @click.option("--library", is_flag=True, help="Install the package only, for your own main.py.")
 @stage_option
 @click.option("--no-test", is_flag=True, help="Leave out the self-test.")

@@ -10,7 +10,8 @@ rate_option = click.option(
     "--rate",
     type=float,
     metavar="HZ",
-    help=f"{MIN_RATE} to {MAX_RATE}.  [default: 360; 500 for an ADS1292R or a MAX30003]",
+    help=f"The sampling rate, from {MIN_RATE} to {MAX_RATE}.  "
+    "[default: 360; 500 for an ADS1292R or a MAX30003]",
 )
 live_options = stacked(
     port_option,
@@ -20,6 +21,6 @@ live_options = stacked(
         "--with-reference",
         "reference",
         is_flag=True,
-        help="Sample the front-end's second channel too, as the canceller's reference.",
+        help="Also sample a second channel that holds the noise alone, and cancel that noise.",
     ),
 )

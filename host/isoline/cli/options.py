@@ -32,22 +32,31 @@ def _choice(option: str, purpose: str, default: str | None = None) -> Decorator:
 
 
 _CHAIN_OPTIONS = {
-    "baseline": _choice("baseline", "How wander is removed."),
+    "baseline": _choice("baseline", "How the slow drift of the trace is removed."),
     "mains": _choice("mains", "The mains frequency in Hz."),
-    "mains_filter": _choice("mains_filter", "How hum is removed."),
-    "canceller": _choice("canceller", "How a reference is used.", "robust; off with no reference"),
-    "smooth": _choice("smooth", "How broadband noise is smoothed."),
+    "mains_filter": _choice("mains_filter", "How mains hum is removed."),
+    "canceller": _choice(
+        "canceller",
+        "How the noise in a reference channel is subtracted.",
+        "robust; off with no reference",
+    ),
+    "smooth": _choice(
+        "smooth", "How noise is reduced with no reference; learned is the neural filter."
+    ),
     "detector": _choice("detector", "What finds the beats and judges quality."),
     "taps": click.option(
         "--taps",
         type=click.IntRange(1, settings.MAX_TAPS),
-        help=f"The canceller's length.  [default: {settings.DEFAULT_TAPS}]",
+        help=f"How many samples of the reference the canceller weighs.  "
+        f"[default: {settings.DEFAULT_TAPS}]",
     ),
-    "step": click.option("--step", type=float, help="The canceller's step.  [default: its own]"),
+    "step": click.option(
+        "--step", type=float, help="How fast the canceller learns.  [default: its own]"
+    ),
     "delay": click.option(
         "--delay",
         type=click.IntRange(0, settings.MAX_DELAY),
-        help="Samples to hold the primary back, for a reference that lags it.",
+        help="Hold the ECG back by this many samples, for a reference that lags it.",
     ),
 }
 stage_option = click.option(
@@ -55,7 +64,7 @@ stage_option = click.option(
     "stages",
     metavar="FILE.py",
     multiple=True,
-    help="A stage of your own, in place of one of Isoline's. `isoline new-stage` writes one.",
+    help="A filter of your own, in place of one of Isoline's. `isoline new-stage` writes one.",
 )
 
 
@@ -90,7 +99,7 @@ class _Time(click.ParamType):
 
 TIME = _Time()
 start_option = click.option(
-    "--start", type=TIME, default="0", help="Where to begin: seconds, or as 20:00."
+    "--start", type=TIME, default="0", help="Where to begin, in seconds or as a time such as 20:00."
 )
 part_options = stacked(
     start_option,
@@ -108,5 +117,5 @@ json_option = click.option(
 )
 force_option = click.option("--force", is_flag=True, help="Replace output that already exists.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Seeds the noise."
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Chooses the random noise."
 )

@@ -86,9 +86,10 @@ def command(
 ) -> None:
     """Stream a record to a board, and check its answer.
 
-    RECORD is any file that `isoline clean` reads. The canceller's reference is the added noise.
-    Exits 1 if the board's samples differ from the twin's. It passes only if the float model
-    agrees as well.
+    RECORD is any file that `isoline clean` reads. Noise is added to it, and the board also gets
+    that noise alone, as its reference. The answer must equal that of the twin, which is the
+    board's own code run on this computer, or the exit status is 1. It should also be close to
+    that of the float model, which is the same filters written separately from their equations.
     """
     from isoline.formats import open_recording
 

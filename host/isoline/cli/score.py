@@ -50,7 +50,8 @@ def command(
 ) -> int:
     """Score any program's output, OUT, against a clean record.
 
-    The options for reading a file are for OUT, but --reference and the chain's are for --input.
+    The options for reading a file describe OUT. Those for the filters, and --reference, say how
+    Isoline cleans --input.
     """
     from isoline.bench.quality.beats import Annotations
     from isoline.bench.score import result

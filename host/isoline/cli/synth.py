@@ -35,7 +35,7 @@ _USUAL_RATES = ", ".join(f"{name} {rhythm.heart_rate:g}" for name, rhythm in RHY
 @force_option
 @json_option
 def command(out: Path, force: bool, as_json: bool, **parameters: Any) -> None:
-    """Make a synthetic ECG with wander, a reference for it, and the clean truth."""
+    """Make a synthetic ECG that drifts, with channels for the drift and the clean ECG."""
     from isoline.formats.synth_files import CHANNELS, save
     from isoline.signals.synth import synthesize
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from isoline.play.playback import Playback
 from isoline.report.style import COLOURS
@@ -49,6 +50,8 @@ def draw_playback(title: str, playback: Playback) -> Figure:
             axes[2].semilogy(times, level, color=COLOURS[colour], label=label)
         axes[2].set(title=f"Noise: {playback.snr_improvement_db:.1f} dB less over the whole run")
         axes[2].set(ylabel="µV RMS", xlabel="time (s)")
+        axes[2].yaxis.set_major_formatter("{x:g}")
+        axes[2].yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
         for lane in axes[1:]:
             lane.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
     for lane in axes:

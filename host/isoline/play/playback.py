@@ -103,8 +103,9 @@ class Playback:
             f"not compared: {f'{own} has no model' if own else 'it takes no gaps or clipping'}"
         ]
         if self.reference_rms_uv is not None:
-            apart = f", {self._apart_db:.2f} dB apart" if math.isfinite(self._apart_db) else ""
-            details = [f"{self.reference_rms_uv:.2f} µV RMS{apart}"]
+            apart = f", and by {self._apart_db:.2f} dB of noise removed"
+            apart *= math.isfinite(self._apart_db)
+            details = [f"they differ by {self.reference_rms_uv:.2f} µV RMS{apart}"]
         if (
             self.judged_apart
             and self.model_agrees
