@@ -107,8 +107,7 @@ class Ecg:
             raise StopIteration
         try:
             return self._next_block()
-        except BaseException:
-            # A soft reset does not stop a Pico's DMA, which would write over the next program.
+        except BaseException:  # such as Ctrl-C, after which a log should have its end
             self.close()
             raise
 

@@ -28,6 +28,7 @@ class Hardware:
 
     listener: "Any" = None
     stall_ms = 0  # that the next sampler should outlast
+    stops_samplers = False  # whether its owner does, however the program ends
 
     def __init__(
         self,
@@ -67,7 +68,8 @@ class Hardware:
         if sampling == "dma":
             from .sampling.dma import DmaSampler
 
-            return DmaSampler(self.machine, pins, rate, flags, self.stall_ms)
+            guard = None if self.stops_samplers else load("board.sampling.reset_guard").ResetGuard
+            return DmaSampler(self.machine, pins, rate, flags, self.stall_ms, guard)
         from .sampling.timer import PybTimerSampler, TimerSampler
 
         kind = PybTimerSampler if sampling == "pyb-timer" else TimerSampler

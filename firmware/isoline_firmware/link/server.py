@@ -62,9 +62,10 @@ class Server:
                     wait_ms = self._acquisition.between_requests(wait_ms)
                 self.poll(wait_ms)
         finally:
-            if self._acquisition and self._acquisition.unattended:
-                self._acquisition.unattended.tune(None)
-            self._stop()
+            unattended = self._acquisition and self._acquisition.unattended
+            self._stop()  # first, since nothing else would stop a sampler
+            if unattended:
+                unattended.tune(None)
 
     def poll(self, wait_ms: int) -> None:
         if len(self.receivers) > 1:

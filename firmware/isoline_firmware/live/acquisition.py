@@ -27,6 +27,7 @@ class Acquisition:
     def __init__(self, server: "Server") -> None:
         self._server = server
         self._hardware = server.device.hardware()
+        self._hardware.stops_samplers = True  # in Server.serve
         self.live: Any = None
         self.unattended: Any = None
         self._heard_at = self._link_load = self._read_at = self._rested_us = 0

@@ -32,7 +32,9 @@ _BACKSTOP_MS = const(40)  # so that the buffer outlasts a tick that a full sched
 _BUFFER_MS = const(120)  # besides any stall that it must outlast
 
 # From the Pico SDK's regs/adc.h, addressmap.h and dreq.h: the ADC's address and DMA request.
-_ADC = {"RP2040": (0x4004C000, 36), "RP2350": (0x400A0000, 48)}
+# Then the offset of CHAN_ABORT, from regs/dma.h.
+_RP2040 = (0x4004C000, 36, 0x444)
+_RP2350 = (0x400A0000, 48, 0x464)
 _CS = const(0)
 _CS_ENABLE = const(1)
 _CS_START_MANY = const(1 << 3)
@@ -75,7 +77,10 @@ def _control(channel: "Any", then: "Any", **fields: int) -> int:
 
 
 class DmaSampler(Sampler):
+    """`new_guard` is ResetGuard, unless whoever starts this sampler is sure to stop it."""
+
     supply_code = 2 * _MOST_WORDS * 4096
+    _guard: "Any" = None
 
     def __init__(
         self,
@@ -84,6 +89,7 @@ class DmaSampler(Sampler):
         rate: float,
         flags: "Callable[[], int]",
         stall_ms: int = 0,
+        new_guard: "Any" = None,
     ) -> None:
         self._inputs = [pin - _FIRST_PIN for pin in pins]
         self._row_words = _MOST_WORDS if rate <= 500 else _MOST_WORDS // 2
@@ -95,8 +101,8 @@ class DmaSampler(Sampler):
             machine.ADC(machine.Pin(pin))  # powers the ADC, and makes the pin analog
         self._machine = machine
         self._flags = flags
-        chip = sys.implementation._machine
-        self._base, self._request = _ADC["RP2350" if "RP2350" in chip else "RP2040"]
+        self._new_guard = new_guard
+        self._chip = _RP2350 if "RP2350" in sys.implementation._machine else _RP2040
         self._rows = int(rate) * (_BUFFER_MS + stall_ms) // 1000 + _GUARD_ROWS
         self._buffer = zeros(self._rows * self._row_words)
         self._address = uctypes.addressof(self._buffer)
@@ -106,10 +112,13 @@ class DmaSampler(Sampler):
         self._collecting = False
         self._collected_at = 0
         self._fill: Any = None
+        self._timer = machine.Timer()
 
     def start(self) -> None:
-        registers, base = self._machine.mem32, self._base
+        registers, (base, request, abort_at) = self._machine.mem32, self._chip
         fill, restart = self._fill, self._restart = rp2.DMA(), rp2.DMA()
+        if self._new_guard:
+            self._guard = self._new_guard(base, abort_at, fill.channel, restart.channel)
         restart.config(
             read=self._restart_at,
             write=fill.registers[_WRITE_ADDRESS_TRIGGER:],
@@ -118,7 +127,7 @@ class DmaSampler(Sampler):
         )
         registers[base + _DIV] = self._divider - 256
         registers[base + _FCS] = _FCS_TO_DMA
-        paced = _control(fill, restart, size=1, inc_read=False, treq_sel=self._request)
+        paced = _control(fill, restart, size=1, inc_read=False, treq_sel=request)
         fill.config(
             read=base + _FIFO,
             write=self._buffer,
@@ -133,7 +142,7 @@ class DmaSampler(Sampler):
         self._collected_at = ticks_us()
         registers[base + _CS] = control | _CS_START_MANY
         # This keeps the ring filling while the main loop designs filters or waits for a host.
-        self._timer = self._machine.Timer(period=_BACKSTOP_MS, callback=self._backstop)
+        self._timer.init(period=_BACKSTOP_MS, callback=self._backstop)
 
     def _backstop(self, _timer: object) -> None:
         now = ticks_us()
@@ -172,8 +181,10 @@ class DmaSampler(Sampler):
         fill, self._fill = self._fill, None
         if not fill:
             return
+        if self._guard:
+            self._guard.close()
         self._timer.deinit()
-        registers, base = self._machine.mem32, self._base
+        registers, base = self._machine.mem32, self._chip[0]
         registers[base + _CS] = _CS_ENABLE
         while not registers[base + _CS] & _CS_READY:
             pass
