@@ -1,63 +1,53 @@
-"""Runs one chain on two cores.
+"""Runs one chain on several cores, while its caller deals with the blocks that are done.
 
-Two threads take alternate blocks. A step starts on a block only once it has finished the block
-before, so the result is that of one thread, and the threads share the work whichever step is slow.
+Each thread takes a block through every step. A step starts on a block only once it has finished the
+block before, so the result is that of one thread, whichever step is slow.
 """
 
-from array import array
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from functools import cache
 from queue import SimpleQueue
 from typing import TypeVar
 
-from isoline_firmware.design.chain import Chain
-
+_Step = TypeVar("_Step")
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_Turns = SimpleQueue[bool]  # True for each step that a job has finished, and then False
+
+_THREADS = min(4, os.cpu_count() or 1)
 
 
-@dataclass
-class Lane:
-    """One thread's block and ring of beats, and how it runs the chain on the block's first rows."""
-
-    block: array
-    ring: array
-    process: Callable[[array, int], None]
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork leaves its threads behind."""
+    return ThreadPoolExecutor(_THREADS, "isoline")
 
 
-def _in_turn(chain: Chain, lane: Lane, mine: SimpleQueue[bool], theirs: SimpleQueue[bool]) -> Lane:
-    def process(block: array, count: int) -> None:
-        for kernel, state, memory in chain.calls:
-            if not mine.get():
-                raise CancelledError
-            kernel(state, lane.ring if memory is chain.ring else memory, block, count)
-            theirs.put(True)
+def in_lanes(
+    steps: Sequence[_Step], work: Callable[[_Job, Iterable[_Step]], _Result], jobs: Iterable[_Job]
+) -> Iterator[_Result]:
+    """`work` gets a job, and the steps one by one as they come free."""
 
-    return Lane(lane.block, lane.ring, process)
+    def in_turn(before: _Turns | None, own: _Turns) -> Iterator[_Step]:
+        for step in steps:
+            if before and not before.get():
+                raise CancelledError  # that job failed, and says why
+            yield step
+            own.put(True)
 
-
-def in_two_lanes(
-    chain: Chain, lanes: Sequence[Lane], work: Callable[[Lane, _Job], _Result], jobs: Sequence[_Job]
-) -> list[_Result]:
-    """`work` must call its lane's `process` once for each job."""
-    turns = SimpleQueue[bool](), SimpleQueue[bool]()  # True for each step that a lane may take
-    for _ in chain.calls:
-        turns[0].put(True)
-    results: dict[int, _Result] = {}
-
-    def run(side: int) -> None:
+    def run(job: _Job, before: _Turns | None, own: _Turns) -> _Result:
         try:
-            lane = _in_turn(chain, lanes[side], turns[side], turns[1 - side])
-            with suppress(CancelledError):  # the other lane failed, and says why
-                for index in range(side, len(jobs), 2):
-                    results[index] = work(lane, jobs[index])
+            return work(job, in_turn(before, own))
         finally:
-            turns[1 - side].put(False)
+            own.put(False)
 
-    with ThreadPoolExecutor(1) as helper:
-        second = helper.submit(run, 1)
-        run(0)
-        second.result()
-    return [results[index] for index in range(len(jobs))]
+    waiting: deque[Future[_Result]] = deque()
+    before = None
+    for job in jobs:
+        waiting.append(_pool(os.getpid()).submit(run, job, before, before := SimpleQueue()))
+        if len(waiting) > 2 * _THREADS:
+            yield waiting.popleft().result()
+    yield from (each.result() for each in waiting)

@@ -1,6 +1,6 @@
 """What goes into a chain and what comes out, in the integers that a board works in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Protocol, Self
@@ -18,6 +18,7 @@ Microvolts = NDArray[np.int32]
 Flags = NDArray[np.uint8]
 Indices = NDArray[np.int64]
 
+BLOCK_ROWS = 1 << 15  # samples; few enough that the view answers between two blocks
 _LARGEST_MV = 2e6  # the most that int32 microvolts hold
 
 
@@ -94,6 +95,9 @@ class Samples:
             np.concatenate([np.empty(0, np.int32), *(part.reference for part in parts)]),
             np.concatenate([np.empty(0, np.uint8), *(part.flags for part in parts)]),
         )
+
+    def blocks(self) -> Iterator["Samples"]:
+        return (self[at : at + BLOCK_ROWS] for at in range(0, len(self), BLOCK_ROWS))
 
     def millivolts(self) -> tuple[Floats, Floats]:
         """The primary and the reference, with NaN in gaps."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import starmap
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +19,6 @@ from isoline_firmware.settings import Settings
 
 EngineMaker = Callable[[Settings], Engine]
 
-_LONGEST_PIECE = 1 << 15  # samples; short enough that the view answers between two
 
 
 def new_twin(settings: Settings) -> Engine:
@@ -135,9 +135,11 @@ class Cleaner:
 
     def run(self, source: Iterable[Samples]) -> Iterator[Cleaned]:
         """Every piece of a whole stream."""
-        for samples in source:
-            for start in range(0, len(samples), _LONGEST_PIECE):
-                yield self.process(samples[start : start + _LONGEST_PIECE])
+        blocks = (block for samples in source for block in samples.blocks())
+        for block in blocks:
+            yield self.process(block)
+            if not self._planned and (ahead := getattr(self.engine, "process_ahead", None)):
+                yield from starmap(self.accept, ahead(blocks))  # a twin takes all that are left
         yield self.finish()
 
     def _completed(self, piece: Cleaned) -> Cleaned:

@@ -1,26 +1,29 @@
 """The firmware's own chain, run on this computer: the exact samples that a board must return."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from isoline.engine.beats import reported
 from isoline.engine.jit import Kernel, compile_together, compiled_kernel
-from isoline.engine.lanes import Lane, in_two_lanes
-from isoline.engine.samples import Filtered, Samples, median_known
+from isoline.engine.lanes import in_lanes
+from isoline.engine.samples import BLOCK_ROWS, Filtered, Samples, median_known
 from isoline.errors import InputError
-from isoline.system.resources import has_spare_core
 from isoline_firmware import block as column
 from isoline_firmware.design.chain import Chain, plan_chain
 from isoline_firmware.design.step import Step
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import KERNELS
 
-_BLOCK_ROWS = 4096  # small enough to stay in the processor's cache from kernel to kernel
-_FEWEST_SHARED = 4  # blocks that are worth a second thread
 _MAINS_EVERY = 128  # rows
+
+
+@cache
+def _empty_ring(bits: int) -> array:
+    return column.new_ring(1 << bits)
 
 
 class Twin:
@@ -33,11 +36,7 @@ class Twin:
         self._is_compiled = bind is compiled_kernel
         if self._is_compiled:
             compile_together(*(step.kernel for step in plan_chain(settings)))
-        self.chain = Chain(settings, bind, _BLOCK_ROWS)
-        self._lanes = [
-            Lane(column.new_block(_BLOCK_ROWS), ring, self.chain.process)
-            for ring in (self.chain.ring, column.new_ring(_BLOCK_ROWS))
-        ]
+        self.chain = Chain(settings, bind)
         self._position = 0
 
     @property
@@ -49,26 +48,39 @@ class Twin:
         return self.chain.latest_beat
 
     def process(self, samples: Samples) -> Filtered:
-        starts = range(0, len(samples), _BLOCK_ROWS)
-        jobs = [(self._position + at, samples[at : at + _BLOCK_ROWS]) for at in starts]
-        self._position += len(samples)
-        if self._is_compiled and len(jobs) >= _FEWEST_SHARED and has_spare_core():
-            return Filtered.join(in_two_lanes(self.chain, self._lanes, self._filter, jobs))
-        return Filtered.join([self._filter(self._lanes[0], job) for job in jobs])
+        blocks = samples.blocks()
+        if len(samples) > BLOCK_ROWS:
+            return Filtered.join([filtered for _, filtered in self.process_ahead(blocks)])
+        return Filtered.join([self._filter(job, self.chain.calls)[1] for job in self._jobs(blocks)])
 
-    def _filter(self, lane: Lane, job: tuple[int, Samples]) -> Filtered:
+    def process_ahead(self, blocks: Iterable[Samples]) -> Iterator[tuple[Samples, Filtered]]:
+        """Each block with its output. The next few are filtered on other cores meanwhile."""
+        if self._is_compiled:  # and so runs without Python's lock
+            return in_lanes(self.chain.calls, self._filter, self._jobs(blocks))
+        return (self._filter(job, self.chain.calls) for job in self._jobs(blocks))
+
+    def _jobs(self, blocks: Iterable[Samples]) -> Iterator[tuple[int, Samples]]:
+        for samples in blocks:
+            position, self._position = self._position, self._position + len(samples)
+            yield position, samples
+
+    def _filter(self, job: tuple[int, Samples], calls: Iterable[Any]) -> tuple[Samples, Filtered]:
         position, samples = job
-        rows = np.frombuffer(lane.block, np.int32).reshape(-1, column.COLUMNS)[: len(samples)]
+        block = array("i", [0]) * (column.COLUMNS * len(samples))
+        ring = _empty_ring(len(samples).bit_length())[:]
+        rows = np.frombuffer(block, np.int32).reshape(-1, column.COLUMNS)
         rows[:, column.SIGNAL] = samples.primary
         rows[:, column.REFERENCE] = samples.reference
         rows[:, column.FLAGS] = samples.flags
-        lane.process(lane.block, len(rows))
+        for kernel, state, memory in calls:
+            kernel(state, ring if memory is self.chain.ring else memory, block, len(rows))
 
-        found = np.flatnonzero(rows[:, column.BEAT])
-        ring = np.frombuffer(lane.ring, np.int32).reshape(-1, column.BEAT_WORDS)
-        events = ring[rows[found, column.BEAT] // column.BEAT_WORDS]
+        found = np.flatnonzero(rows[:, column.BEAT] != 0)
+        events = np.frombuffer(ring, np.int32).reshape(-1, column.BEAT_WORDS)
+        events = events[rows[found, column.BEAT] // column.BEAT_WORDS]
         beats = reported(position - self.chain.beat_delay + found, events)
-        return Filtered(
+        has_reference = self.settings.reference
+        return samples, Filtered(
             rows[:, column.SIGNAL].copy(),
             rows[:, column.FLAGS].astype(np.uint8),
             beats,
@@ -76,7 +88,7 @@ class Twin:
             int(rows[-1, column.MAINS]) / 100 or None,
             rows[:, column.QUALITY].astype(np.uint8),
             median_known((rows[::_MAINS_EVERY, column.MAINS] / 100).tolist()),
-            bool((rows[:, column.REFERENCE_FLAGS] & column.HOLDS_HEART).any()),
+            has_reference and bool((rows[:, column.REFERENCE_FLAGS] & column.HOLDS_HEART).any()),
         )
 
     def state(self) -> bytes:
