@@ -12,6 +12,8 @@ USUAL, EARLY, VENTRICULAR, UNKNOWN = KINDS = ("N", "S", "V", "Q")
 
 Beats = NDArray[np.void]
 
+_NO_BEATS = np.empty(0, BEAT)
+
 
 def beat_table(samples: ArrayLike = (), kinds: ArrayLike = USUAL) -> Beats:
     table = np.zeros(np.size(samples), BEAT)
@@ -29,7 +31,7 @@ def reported(rows: NDArray[np.integer], events: NDArray[np.integer]) -> Beats:
 
 
 def joined(tables: Iterable[Beats]) -> Beats:
-    return np.concatenate([beat_table(), *tables])
+    return np.concatenate([_NO_BEATS, *tables], dtype=BEAT)
 
 
 def moved(table: Beats, samples: ArrayLike) -> Beats:

@@ -113,6 +113,8 @@ class Cleaned(Result):
                     f"a piece ends at sample {earlier.stop:,} and the next starts at "
                     f"{later.start:,}: join only pieces that follow one another"
                 )
+        if len(parts) == 1:
+            return parts[0]
 
         def column(name: str) -> np.ndarray | None:
             values = [getattr(part, name) for part in parts]

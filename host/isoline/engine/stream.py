@@ -51,7 +51,7 @@ class Cleaner:
         self._planned = sorted(changes, key=lambda change: change[0])
         self._changes: list[Change] = []  # these two wait for their samples
         self._markers: list[Marker] = []
-        self._symptoms = SymptomFinder(settings.rate)
+        self._symptoms = SymptomFinder(settings.rate, start)
         self._warnings = dict.fromkeys(settings_warnings(settings), False)  # True once given
         self._flagger: ClipFlagger | None = None
         self._finished = False

@@ -6,7 +6,7 @@ it, as one line, or None.
 
 from collections.abc import Callable
 
-from isoline.engine.piece import Cleaned, Cutter
+from isoline.engine.piece import Cleaned
 from isoline.engine.symptoms import hum, reference, rhythm
 from isoline_firmware.settings import Settings
 
@@ -27,24 +27,27 @@ _ONE_IN = 8
 class SymptomFinder:
     """Looks for each symptom in one lead's stream, until it has seen it once."""
 
-    def __init__(self, fs: float) -> None:
+    def __init__(self, fs: float, start: int = 0) -> None:
         self._unseen = list(SYMPTOMS)
-        self._cutter = Cutter(round(STRETCH_S * fs))
-        self._count = 0  # of stretches
+        self._origin, self._size = start, round(STRETCH_S * fs)
+        self._index = 0  # of the stretch that is being gathered
+        self._parts: list[Cleaned] = []
 
     def add(self, piece: Cleaned, is_last: bool) -> list[str]:
         """Return the warnings that are new."""
         warnings = []
-        for stretch in self._cutter.add(piece):
-            self._count += 1
-            if self._count * STRETCH_S <= _THOROUGH_S or self._count % _ONE_IN == 0:
-                warnings += self._examine(stretch)
-        for rest in self._cutter.finish() if is_last else ():
-            if len(rest) >= _SHORTEST_S * rest.fs:
-                warnings += self._examine(rest)
+        while (start := self._origin + self._index * self._size) < piece.stop:
+            self._parts.append(piece.between(start, start + self._size))
+            if start + self._size > piece.stop:
+                break
+            warnings += self._examine()
+            self._index += 1 if (self._index + 1) * STRETCH_S < _THOROUGH_S else _ONE_IN
+        if is_last and sum(map(len, self._parts)) >= _SHORTEST_S * piece.fs:
+            warnings += self._examine()
         return warnings
 
-    def _examine(self, stretch: Cleaned) -> list[str]:
+    def _examine(self) -> list[str]:
+        stretch, self._parts = Cleaned.join(self._parts), []
         assert stretch.settings
         found = {symptom: symptom(stretch, stretch.settings) for symptom in self._unseen}
         self._unseen = [symptom for symptom in self._unseen if not found[symptom]]

@@ -17,7 +17,8 @@ _REPEATS = 0.5  # the correlation of a signal with itself, one period on
 
 def _is_unexplained(stretch: Cleaned) -> bool:
     """Whether the chain calls it bad, and no flag says why."""
-    return bool(np.mean(stretch.quality == BAD) >= _MOSTLY and not np.any(stretch.flags & UNUSABLE))
+    is_bad = np.count_nonzero(stretch.quality == BAD) >= _MOSTLY * len(stretch)
+    return bool(is_bad and not np.any(stretch.flags & UNUSABLE))
 
 
 def _fast_part(stretch: Cleaned, settings: Settings) -> Floats:
