@@ -45,7 +45,7 @@ def in_lanes(
             own.put(False)
 
     waiting: deque[Future[_Result]] = deque()
-    before = None
+    before: _Turns | None = None
     for job in jobs:
         waiting.append(_pool(os.getpid()).submit(run, job, before, before := SimpleQueue()))
         if len(waiting) > 2 * _THREADS:

@@ -20,7 +20,6 @@ from isoline_firmware.settings import Settings
 EngineMaker = Callable[[Settings], Engine]
 
 
-
 def new_twin(settings: Settings) -> Engine:
     from isoline.engine.twin import Twin  # which loads LLVM
 

@@ -16,6 +16,7 @@ from isoline.report.style import FLAGS
 from isoline.report.timeline import Timeline
 
 STRIP_S = 7  # 175 mm at 25 mm/s, which fits A4 and Letter
+_AT_ONCE = 16  # strips
 _BY_THE_CLOCK_S = 3600
 
 
@@ -29,7 +30,7 @@ class Contents:
         self.tally = tally
         self.fs = fs = tally.fs
         self.notes: list[Note] = []
-        size = round(STRIP_S * fs)
+        self._size = size = round(STRIP_S * fs)
         self.spectra = Spectra(fs, size)
         self.timeline = Timeline(["samples", "usable", "removed", *FLAGS], width=round(fs / 4))
         self.start = self.stop = 0  # the stream's indices
@@ -37,45 +38,58 @@ class Contents:
         self.noisiest: Cleaned | None = None  # the strip whose usable signal was changed most
         self._best_opening = (0, 0, 0)
         self._most_removed = 0.0
-        self._cutter = Cutter(size)
+        self._cutter = Cutter(_AT_ONCE * size)
 
     def add(self, cleaned: Cleaned) -> None:
-        for strip in self._cutter.add(cleaned):
-            self._add_strip(strip)
+        for strips in self._cutter.add(cleaned):
+            self._add_strips(strips, self._size)
         self.notes += notes_in(cleaned)
 
     def finish(self) -> None:
-        for strip in self._cutter.finish():
-            self._add_strip(strip)
+        for rest in self._cutter.finish():
+            end = rest.stop - len(rest) % self._size
+            for strips in filter(len, (rest.between(0, end), rest.between(end))):
+                self._add_strips(strips, min(self._size, len(strips)))
 
-    def _add_strip(self, strip: Cleaned) -> None:
+    def _add_strips(self, strips: Cleaned, size: int) -> None:
+        """Some whole strips of that `size`. Arrays here have a row for each."""
+
+        def strip(index: int) -> Cleaned:
+            return strips.between(strips.start + index * size, strips.start + (index + 1) * size)
+
         if not self.stop:
-            self.start = strip.start
-        self.stop = strip.stop
-        lead = strip.each_lead[0]
-        indices = np.arange(strip.start, strip.stop) - self.start
-        has_signal = np.isfinite(lead.clean_mv)  # which a log of beats has only in its strips
-        usable = (lead.quality != Quality.BAD) & has_signal
-        self.timeline.add("samples", indices)
-        self.timeline.add("usable", indices[usable])
-        for name, flag in FLAGS.items():
-            self.timeline.add(name, indices[(strip.flags & flag) != 0])
-        if not np.isfinite(strip.raw_mv).any():
-            return
-        run = longest_run(usable)
-        self.spectra.add(lead.raw_mv[run], lead.clean_mv[run])
+            self.start = strips.start
+        self.stop, at, lead = strips.stop, strips.start - self.start, strips.each_lead[0]
+        raw, clean = lead.raw_mv.reshape(-1, size), lead.clean_mv.reshape(-1, size)
+        quality, best_quality, flags = (
+            each.reshape(-1, size) for each in (lead.quality, strips.quality, strips.flags)
+        )
+        has_signal = np.isfinite(clean)  # which a log of beats has only in its strips
+        usable = (quality != Quality.BAD) & has_signal
+        self.timeline.add("samples", at, np.ones(len(strips), bool))
+        self.timeline.add("usable", at, usable.ravel())
+        for name, flag in FLAGS.items() if flags.any() else ():
+            self.timeline.add(name, at, (strips.flags & flag) != 0)
 
-        good = (strip.quality == Quality.GOOD) & (strip.flags == 0) & has_signal
-        opening = (int(good.sum()), int(usable.sum()), int(np.isfinite(strip.raw_mv).sum()))
-        if opening > self._best_opening:
-            self.opening, self._best_opening = strip, opening
-        if usable.any():
-            removed = (lead.raw_mv - lead.clean_mv)[usable]
-            power = np.square(removed - removed.mean())
-            self.timeline.add("removed", indices[usable], power)
-            if power.sum() > self._most_removed:
-                self.noisiest = replace(lead, markers=strip.markers) if strip.leads else strip
-                self._most_removed = float(power.sum())
+        usable_counts = np.count_nonzero(usable, axis=1)
+        self.spectra.add(raw[usable_counts == size], clean[usable_counts == size])
+        for index in np.flatnonzero(usable_counts % size):
+            run = longest_run(usable[index])
+            self.spectra.add(raw[index, run], clean[index, run])
+
+        good = np.count_nonzero((best_quality == Quality.GOOD) & (flags == 0) & has_signal, axis=1)
+        known = np.count_nonzero(np.isfinite(strips.raw_mv).reshape(len(raw), -1), axis=1)
+        openings = list(zip(good.tolist(), usable_counts.tolist(), known.tolist(), strict=True))
+        if (best := max(openings)) > self._best_opening:
+            self.opening, self._best_opening = strip(openings.index(best)), best
+
+        removed = np.where(usable, raw - clean, 0)
+        removed -= usable * (removed.sum(axis=1) / usable_counts.clip(1))[:, None]
+        power = np.square(removed)
+        self.timeline.add("removed", at, power.ravel())
+        if (totals := power.sum(axis=1)).max() > self._most_removed:
+            noisiest, self._most_removed = strip(int(totals.argmax())), float(totals.max())
+            self.noisiest = replace(noisiest.each_lead[0], markers=noisiest.markers)
 
     def total(self, name: str) -> float:
         return len(self.tally.beats) if name == "beats" else float(self.timeline[name].sum())

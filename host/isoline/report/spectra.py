@@ -1,10 +1,10 @@
 """Average spectra of the raw signal, the clean one and their difference."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import dct
 
 from isoline.engine.samples import Floats
 
@@ -16,13 +16,28 @@ _HUM_HARMONICS = (1, 2, 3)
 _SHORTEST_S = 1 / WANDER_HZ
 
 
-def _periodogram(traces: Floats, fs: float, size: int) -> Floats:
-    """As in scipy.signal, which takes longer to import than an hour of ECG takes to clean."""
-    window = np.hanning(traces.shape[1] + 1)[:-1]
-    centred = traces - traces.mean(axis=1, keepdims=True)
-    density = np.abs(np.fft.rfft(centred * window, size)) ** 2 / (fs * np.square(window).sum())
+def _periodograms(stretches: Floats, fs: float, size: int) -> Floats:
+    """Their sum for each of TRACES, from the raw and the clean stretches.
+
+    As in scipy.signal, which takes longer to import than an hour of ECG takes to clean.
+    """
+    window = np.hanning(stretches.shape[-1] + 1)[:-1]
+    raw, clean = np.fft.rfft(stretches * window, size)
+    powers = [np.einsum("sf,sf->f", each, each.conj()).real for each in (raw, clean, raw - clean)]
+    density = np.array(powers) / (fs * np.square(window).sum())
     density[:, 1 : (size + 1) // 2] *= 2
     return density
+
+
+@lru_cache(2)
+def _slow_cosines(count: int, fs: float) -> Floats:
+    """The terms of the cosine transform that hold wander, as columns."""
+    terms = np.arange(1, math.ceil(2 * WANDER_HZ * count / fs))
+    return np.cos(np.outer(np.arange(count) + 0.5, terms * np.pi / count)) * math.sqrt(2 / count)
+
+
+def _with_removed(values: Floats) -> Floats:
+    return np.stack([*values, values[0] - values[1]])
 
 
 class Spectra:
@@ -38,16 +53,19 @@ class Spectra:
         self._wander = np.zeros(len(TRACES))  # its energy, within the stretches and between them
 
     def add(self, raw_mv: Floats, clean_mv: Floats) -> None:
-        """Take one unbroken stretch. One too short to have a spectrum is left out."""
-        count = len(raw_mv)
-        if count < _SHORTEST_S * self._fs:
+        """Take an unbroken stretch, or a row for each of several. Short ones are left out."""
+        stretches = np.stack([np.atleast_2d(raw_mv), np.atleast_2d(clean_mv)])
+        length, count = stretches.shape[-1], raw_mv.size
+        if length < _SHORTEST_S * self._fs or not count:
             return
-        traces = np.stack([raw_mv, clean_mv, raw_mv - clean_mv])
-        self._density += count * _periodogram(traces, self._fs, self._size)
+        means = stretches.mean(axis=2)
+        stretches -= means[..., None]
+        self._density += length * _periodograms(stretches, self._fs, self._size)
         # A window would hide the stretch's ends, which is where most of a slow drift's energy is.
-        slow = dct(traces, norm="ortho")[:, 1 : math.ceil(2 * WANDER_HZ * count / self._fs)]
-        self._wander += np.square(slow).sum(axis=1)
-        step = traces.mean(axis=1) - self._mean
+        slow = _with_removed(stretches @ _slow_cosines(length, self._fs))
+        means = _with_removed(means)
+        self._wander += np.square(slow).sum(axis=(1, 2)) + count * means.var(axis=1)
+        step = means.mean(axis=1) - self._mean
         self._wander += step**2 * count * self.count / (self.count + count)
         self.count += count
         self._mean += step * count / self.count

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isoline.engine.samples import Floats, Indices
 
@@ -18,15 +17,14 @@ class Timeline:
         self._sums = {name: np.zeros(_BINS) for name in names}
         self._end = 0
 
-    def add(self, name: str, indices: Indices, values: ArrayLike = 1.0) -> None:
-        """Add `values` at these ascending sample indices."""
-        if not len(indices):
-            return
-        self._end = max(self._end, int(indices[-1]) + 1)
+    def add(self, name: str, start: int, values: np.ndarray) -> None:
+        """Add a value for each sample from index `start` on."""
+        self._end = max(self._end, start + len(values))
         while self._end > _BINS * self.width:
             self._merge_pairs()
-        weights = np.broadcast_to(np.asarray(values, np.float64), indices.shape)
-        self._sums[name] += np.bincount(indices // self.width, weights, _BINS)
+        first = start // self.width
+        edges = np.arange(first * self.width - start, len(values), self.width).clip(0)
+        self._sums[name][first : first + len(edges)] += np.add.reduceat(values, edges, dtype=float)
 
     def _merge_pairs(self) -> None:
         for sums in self._sums.values():

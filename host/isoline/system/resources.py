@@ -30,7 +30,7 @@ def manual(page: str) -> Path:
 
 
 def has_spare_core() -> bool:
-    """On a busy computer, threads that wait for each other are slower than one alone."""
+    """On a busy computer, a second process only adds its start-up to the wait."""
     cores = os.cpu_count() or 1
     usable = len(os.sched_getaffinity(0)) if sys.platform == "linux" else cores
     return usable > 1 and (sys.platform == "win32" or os.getloadavg()[0] < 1.5 * cores)

@@ -1,5 +1,6 @@
 """The host's machine code for the kernels, and the two threads that run it."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -10,8 +11,8 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from isoline.engine import jit, twin
-from isoline.engine.samples import Samples
+from isoline.engine import jit
+from isoline.engine.samples import BLOCK_ROWS, Filtered, Samples
 from isoline.engine.twin import Twin
 from isoline_firmware.settings import Settings
 from support.stages import assert_same
@@ -126,29 +127,34 @@ def test_the_first_run_says_why_it_waits_and_the_second_is_silent(tmp_path):
     assert said[1] == ""
 
 
-@pytest.mark.parametrize("length", [4 * 4096, 6 * 4096 + 5])
-def test_two_threads_give_the_samples_beats_and_state_of_one(ecg, length, monkeypatch):
-    samples = Samples.from_millivolts(ecg[:length], np.sin(np.arange(length)))
-    results = []
-    for is_spare in (False, True):
-        monkeypatch.setattr(twin, "has_spare_core", lambda is_spare=is_spare: is_spare)
-        chain = Twin(Settings(360, reference=True))
-        results.append((chain.process(samples), chain.process(samples), chain.state()))
-    one, two = results
-    assert len(one[0].beats) > 40
-    assert_same(two[0], one[0])
-    assert_same(two[1], one[1])
-    assert two[2] == one[2]
+@pytest.mark.parametrize("length", [2 * BLOCK_ROWS, 11 * BLOCK_ROWS + 5])
+def test_several_threads_give_the_samples_beats_and_state_of_one(ecg, length):
+    samples = Samples.from_millivolts(np.resize(ecg, length), np.sin(np.arange(length)))
+    one, several = (Twin(Settings(360, reference=True)) for _ in range(2))
+    for _ in range(2):
+        expected = Filtered.join(list(map(one.process, samples.blocks())))
+        assert len(expected.beats) > 100
+        assert_same(several.process(samples), expected)
+    assert several.state() == one.state()
 
 
-@pytest.mark.parametrize("failing_block", [0, 1, 4, 5])
-def test_a_failure_in_either_thread_stops_both(ecg, failing_block, monkeypatch):
+@pytest.mark.parametrize("failing_block", [0, 1, 4, 11])
+def test_a_failure_in_any_thread_stops_them_all(ecg, failing_block):
     def fail(*_):
         if next(blocks) == failing_block:
             raise ZeroDivisionError
 
-    monkeypatch.setattr(twin, "has_spare_core", lambda: True)
     chain, blocks = Twin(Settings(360)), count()
     chain.chain.calls.insert(3, (fail, None, None))
     with pytest.raises(ZeroDivisionError):
-        chain.process(Samples.from_millivolts(ecg[: 6 * 4096]))
+        chain.process(Samples.from_millivolts(np.resize(ecg, 12 * BLOCK_ROWS)))
+    assert next(blocks) == failing_block + 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_has_threads_of_its_own(ecg):
+    samples = Samples.from_millivolts(np.resize(ecg, 3 * BLOCK_ROWS))
+    expected = Twin(Settings(360)).process(samples)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_same(pool.apply_async(Twin(Settings(360)).process, [samples]).get(60), expected)
