@@ -32,9 +32,7 @@ def test_a_pico_logs_and_serves_a_watch_with_room_for_a_radio(tmp_path, monkeypa
             board.save_standalone(360, ble=True, heart_rate=True, log=True, **options)
         with serial.serial_for_url(port, timeout=300) as line:
             while len(sent) < 9:
-                printed = (
-                    line.readline().rpartition(b"\xc0")[2].decode()
-                )  # after any repeated reply
+                printed = line.readline().decode()
                 assert printed.startswith("air"), printed
                 _, data, used, free, *microseconds = printed.split()
                 times.append(np.array(microseconds, int))

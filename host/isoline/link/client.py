@@ -55,6 +55,8 @@ class Client:
         with ExitStack() as stack:
             self.connection = Connection(stack.enter_context(open_port(self.port)), self.port)
             self.info = self._greet(stack)
+            if not is_ble(self.port):
+                stack.callback(self._settle)
             self._close = stack.pop_all().close
         return self
 
@@ -84,6 +86,10 @@ class Client:
                 f"{KERNELS}; run `isoline flash` again"
             )
         return info
+
+    def _settle(self) -> None:
+        with suppress(BoardError):  # the work is done, whatever has become of the board since
+            self.connection.settle(self._patience_s)
 
     def _restart_main(self) -> None:
         with suppress(BoardError):  # it has been unplugged

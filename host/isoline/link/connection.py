@@ -3,6 +3,7 @@
 import random
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 
 import serial
@@ -15,6 +16,7 @@ from isoline_firmware.version import PROTOCOL
 _RESEND_AFTER_S = 0.5
 _SLOW_RESEND_AFTER_S = 2.0  # a board that is at work must read and answer every repeat afterwards
 _SUSPENDED_AFTER_S = 3.0  # no attempt takes this long, unless this program was itself held up
+_SETTLING_ATTEMPTS = 3
 
 
 class SilentBoardError(BoardError):
@@ -42,7 +44,8 @@ class Connection:
         self._port = port
         self._resend_after_s = getattr(port, "resend_after_s", _RESEND_AFTER_S)
         self._frame = Frame()
-        self._partial = b""
+        self._partial = self._last_bytes = b""
+        self._may_repeat = False  # whether the board may answer the last request once more
         self._pieces: deque[bytes] = deque()
         # A random start keeps replies left over from another host from matching.
         self._sequence = random.getrandbits(16)
@@ -58,11 +61,13 @@ class Connection:
         wire = self.encode(kind, payload)
         sequence, self._sequence = self._sequence, (self._sequence + 1) & messages.SEQUENCE_MASK
         deadline = time.monotonic() + patience_s
+        self._may_repeat, resent = False, self.resent
         while True:
             sent_at = time.monotonic()
             self.write(wire)
             reply = self._await(sequence, min(deadline, time.monotonic() + wait_s))
             if reply is not None:
+                self._may_repeat = self.resent > resent
                 return self._accept(reply)
             if time.monotonic() - sent_at > _SUSPENDED_AFTER_S:
                 deadline = time.monotonic() + patience_s
@@ -73,6 +78,18 @@ class Connection:
             self.resent += 1
             if slow:
                 wait_s = max(wait_s, _SLOW_RESEND_AFTER_S)
+
+    def settle(self, patience_s: float) -> None:
+        """Take what the board still has to send, or the port's next user would get it.
+
+        It answers every repeat of a request, and all of them before it answers a new one.
+        """
+        for _ in range(_SETTLING_ATTEMPTS):
+            if self._may_repeat:
+                self.request(messages.PAD, b"0", patience_s)
+        if self._last_bytes.count(END) == 1:  # a frame ends with two
+            with suppress(OSError):
+                self._port.read(1)
 
     def write(self, data: bytes) -> None:
         try:
@@ -120,6 +137,7 @@ class Connection:
                 data += self._port.read(self._port.in_waiting)
             except OSError as error:
                 raise self._lost() from error
+            self._last_bytes = (self._last_bytes + data)[-2:]
             *pieces, partial = (self._partial + data).split(bytes([END]))
             self._partial = partial[-MAX_WIRE:]
             self._pieces.extend(piece[-MAX_WIRE:] for piece in pieces if piece)

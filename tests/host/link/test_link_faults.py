@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -79,6 +80,27 @@ def test_a_block_whose_reply_is_lost_is_not_filtered_twice(ecg):
     with board_on(line) as port:
         assert_works(port, ecg)
     assert min(replies.count(replies[3]), replies.count(replies[6])) >= 2
+
+
+def test_a_slow_board_leaves_no_repeated_reply_for_the_ports_next_user(monkeypatch):
+    line, late = Line(), []
+
+    def slowly(data):
+        """A reply waits for two repeats of its request, and each then takes its time."""
+        if data[2] == messages.STATUS | messages.REPLY:
+            wait_until(lambda: board.connection.resent >= 2)
+            time.sleep(0.1 * bool(late))
+            late.append(data)
+        return data
+
+    line.outward = slowly
+    with board_on(line) as port:
+        with Board(port, 30) as board:
+            board.connection.resent = 0
+            board.status()
+        with serial.Serial(port, timeout=0.5) as terminal:
+            assert terminal.read(1) == b""
+    assert len(late) >= 3
 
 
 def test_a_byte_damaged_into_ctrl_c_does_not_stop_the_board(ecg):
