@@ -32,7 +32,7 @@ from isoline.link import ble, pace
 from isoline_firmware.board import clock
 
 BOARD = "F0:00:00:00:00:02"
-CONNECTED, DISCONNECTED, WRITTEN, MTU_EXCHANGED = 1, 2, 3, 21
+CONNECTED, DISCONNECTED, WRITTEN, READ, MTU_EXCHANGED = 1, 2, 3, 4, 21
 NIMBLE_BUFFERS = 10
 PACKETS_PER_EVENT = 4
 PACKET_BYTES = {"nimble": 251, "btstack": 27}  # MicroPython's BTstack has no longer packets
@@ -251,12 +251,21 @@ class Stack:
         else:
             raise OSError(errno.EINVAL, "")
         if send_update and handle in self._subscribed and (connection := self.connection):
+            if self.kind == "nimble":  # it reads the value, as no connection
+                self._raise(READ, 0xFFFF, handle)
             self.gatts_notify(connection.handle, handle, value)
+
+    def unsubscribe(self):
+        self._subscribed.clear()
 
     def gatts_set_buffer(self, handle, size, appends):
         self._room[handle] = (size, appends)
 
     def gatts_read(self, handle):
+        if handle not in self._attributes:
+            if self.kind == "nimble":
+                raise OSError(errno.EINVAL, "")
+            return bytes([handle - 1 in self._subscribed, 0])
         with self._lock:
             return self._values.pop(handle, b"")
 

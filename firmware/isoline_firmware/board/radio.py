@@ -17,6 +17,7 @@ UART = "6e40000%d-b5a3-f393-e0a9-e50e24dcca9e"  # 1 is the service, 2 is written
 _CONNECTED = const(1)
 _DISCONNECTED = const(2)
 _WRITTEN = const(3)
+_READ = const(4)
 _MTU_EXCHANGED = const(21)
 _READABLE = const(0x02)
 _WRITABLE = const(0x0C)
@@ -54,7 +55,7 @@ class Radio:
         self.epoch = 0
         self._connection: int | None = None
         self._mtu = _LEAST_MTU
-        self._written = False
+        self._written = self._heart_was_read = False
         self._advertised = -1
         named = bytes([1 + len(name), _COMPLETE_NAME]) + name.encode()
         self._advertisement = _DISCOVERABLE + _OFFERS_HEART_RATE * heart_rate + named
@@ -80,9 +81,11 @@ class Radio:
     def _note(self, event: int, data: "Any") -> None:
         # One exception would remove this handler, and on an ESP32 it runs in another task.
         if event == _DISCONNECTED:
-            self._connection, self._mtu = None, _LEAST_MTU
+            self._connection, self._mtu, self._heart_was_read = None, _LEAST_MTU, False
             self.epoch += 1
             self._forget_central()
+        elif event == _READ and data[1] == self.heart:
+            self._heart_was_read = True
         elif event == _CONNECTED or event == _MTU_EXCHANGED or event == _WRITTEN:
             # An ESP32 may report a connection only after what has happened on it.
             if self._connection is None:
@@ -105,6 +108,18 @@ class Radio:
 
     def is_connected(self) -> bool:
         return self._connection is not None
+
+    def has_subscriber(self) -> bool:
+        """Whether the central takes the heart rate. Neither stack has an event for that.
+
+        BTstack keeps the subscription in the next handle. NimBLE reads each new value only if it
+        has a subscriber, so there this tells of the values since the last call.
+        """
+        was_read, self._heart_was_read = self._heart_was_read, False
+        try:
+            return any(self._ble.gatts_read(self.heart + 1))
+        except OSError:
+            return was_read
 
     def received(self) -> bytes:
         """What was written since the last call. Call it often: it also advertises again."""

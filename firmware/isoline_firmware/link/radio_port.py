@@ -19,6 +19,7 @@ _END = b"\xc0"
 
 # How long a central may take over each step.
 _HELLO_MS = const(6000)  # it must find the services first
+_SUBSCRIBE_MS = const(30000)  # a watch has no key, and never writes
 _PROOF_MS = const(3000)
 SILENCE_MS = const(10000)
 _LEAVING_MS = const(1000)  # then the board hangs up again
@@ -58,13 +59,16 @@ class RadioPort:
         arrived = radio.received()
         if radio.epoch != self._epoch:
             self._epoch, self._records = radio.epoch, None
-            self._expect(self._take_hello, _HELLO_MS)
-            if radio.heart or not radio.is_connected():  # a watch has no key, and never writes
+            self._expect(self._take_hello, _SUBSCRIBE_MS if radio.heart else _HELLO_MS)
+            if not radio.is_connected():
                 self._deadline = None
         if arrived and self._take:
             self._take(arrived)
         if self._deadline is not None and ticks_diff(ticks_ms(), self._deadline) > 0:
-            self._hang_up()
+            if radio.heart and self._take == self._take_hello and radio.has_subscriber():
+                self._expect(self._take, _SUBSCRIBE_MS)
+            else:
+                self._hang_up()
 
     def _expect(self, take: "Any", within_ms: int) -> None:
         self._take, self._deadline = take, ticks_add(ticks_ms(), within_ms)

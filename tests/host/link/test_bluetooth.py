@@ -6,6 +6,7 @@ import queue
 import random
 import stat
 import sys
+from unittest.mock import patch
 
 import bleak
 import numpy as np
@@ -282,6 +283,27 @@ def test_a_central_that_shows_no_key_is_hung_up_on(switch_on, heart_rate, says, 
     assert not heard  # it never subscribed
     with Board("ble") as board:
         assert board.info["standalone"]["ble"]
+
+
+@pytest.mark.parametrize("stack", ["nimble", "btstack"])
+def test_a_central_with_no_key_stays_only_while_it_takes_the_heart_rate(switch_on, stack):
+    air, line = switch_on(stack=stack, heart_rate=True)
+
+    async def stays_for(seconds):
+        for _ in range(seconds):
+            await asyncio.to_thread(let_pass, 1, air, line)
+        return air.stack.connection is not None
+
+    async def watch():
+        async with bleak.BleakClient(BOARD) as client:
+            await client.start_notify("2a37", lambda *_: None)
+            stayed = await stays_for(9)
+            air.stack.unsubscribe()
+            return stayed, await stays_for(9)
+
+    wait_until(lambda: air.stack.device.is_advertising)
+    with patch.object(radio_port, "_SUBSCRIBE_MS", 4000):
+        assert asyncio.run(watch()) == (True, False)
 
 
 def test_an_idle_host_stays_and_a_dead_one_is_hung_up_on(switch_on, monkeypatch):
