@@ -1,5 +1,6 @@
 """A log that lasts for days: every beat, the quality, and raw signal only where it tells most."""
 
+import io
 import json
 
 from ..block import (
@@ -48,8 +49,8 @@ _AFTER_S = const(5)
 _LEAST_AFTER_S = const(2)  # a strip is cut as short as this to save a sector
 _SECTOR = const(4096)
 _ROUTINE_AT_S = const(60)
-_KEPT_FREE = const(4096)  # by strips, so that starting on the cable displaces none
-_SETTLED_S = const(600)  # a younger log may be only that, and leaves other logs' strips alone
+_KEPT_FREE = const(4096)  # by strips, for the beats
+_SETTLED_S = const(600)  # a younger log may be only time on the cable, and displaces nothing older
 _AMPLE_BYTES = const(1 << 24)  # with more, as on a card, every strip goes into the log itself
 
 # A clipped tip on every beat would take more room than the beats. So each block earns a few
@@ -69,7 +70,12 @@ def _next_entry_row(block: ptr32, row: int, count: int, quality: int) -> int:
 
 
 class BeatLog(LogFile):
-    """It takes its memory when it is made, ahead of the chain, and writes nothing until `start`."""
+    """It takes its memory when it is made, ahead of the chain, and writes nothing until `start`.
+
+    If only strips could make room for it, it stays in memory until it has settled.
+    """
+
+    _number = 0  # of its file
 
     def __init__(self, store: "LogStore", rate_mhz: int, bind: "Any") -> None:
         self._store = store
@@ -128,11 +134,16 @@ class BeatLog(LogFile):
         return shift if is_usual and is_far and ring[place + BEAT_KIND] in (NORMAL, EARLY) else 0
 
     def _open(self) -> None:
-        self._room = self._strips.give_way(2 * CLOSING_BYTES)
-        self.failed = self._room < 2 * CLOSING_BYTES
-        if not self.failed:
-            self._file = self._store.create()
-            self._number = self._store.newest
+        self._room, self._file = self._store.free(), io.BytesIO()
+        if self._room >= 2 * CLOSING_BYTES:
+            self._move_to_store()
+        else:
+            self.failed = not self._store.strips()
+
+    def _move_to_store(self) -> None:
+        held, self._file = self._file, self._store.create()
+        self._number = self._store.newest
+        self._write(held.getvalue())
 
     def _tick(self) -> None:
         """Once a second, since none of this is quick in bytecode."""
@@ -149,7 +160,7 @@ class BeatLog(LogFile):
         # The first block brings the settings, without which no marker or strip could be read.
         if known - self._first >= (_BLOCK_S * self._rate if self._blocks else 1):
             self._next_block(known)
-            if self._room < CLOSING_BYTES or self._rows > _MOST_ROWS:
+            if (self._is_settled and self._room < CLOSING_BYTES) or self._rows > _MOST_ROWS:
                 self._end("full")
                 self.failed = True
                 return
@@ -191,8 +202,11 @@ class BeatLog(LogFile):
         self._write_beats(first)
         if self._blocks % _BLOCKS_PER_SHAPE == 2:
             self._write_shape()
+        if self._is_settled and not self._number:
+            self._strips.give_way(_KEPT_FREE)
+            self._move_to_store()
         self._file.flush()
-        self._room = self._strips.give_way(_KEPT_FREE if self._is_settled else CLOSING_BYTES)
+        self._room = self._strips.give_way(_KEPT_FREE if self._is_settled else 0)
         self._beats.begin(first, self._logged_quality)
         self._returns = min(self._returns + _RETURNS_PER_BLOCK, _MOST_RETURNS)
         self._log_quality(first)
@@ -224,7 +238,7 @@ class BeatLog(LogFile):
             if self._room > _AMPLE_BYTES:
                 for data in strip:
                     self._write(data)
-            elif strip:
+            elif strip and self._number:
                 self._file.flush()  # or littlefs counts the whole log twice in what is used
                 self._strips.offer(
                     (self._number,) + moment, strip, _KEPT_FREE, not self._is_settled

@@ -141,12 +141,13 @@ def test_short_of_room_it_keeps_the_longest_pauses_and_at_last_only_beats(tmp_pa
         assert covers(first.strips, start - 5 * FS, start + 2 * FS)
 
     before = store.strips()
-    log_beats(store, beats, 60 * FS, presses=[20 * FS]).close()  # as on the cable
+    for _ in range(6):
+        log_beats(store, beats, 60 * FS, presses=[20 * FS]).close()  # as on the cable
     assert set(before) <= set(store.strips())
 
     beats = steady(12 * HOUR)
     log_beats(store, beats, 12 * HOUR).close()
-    last = opened(store.contents(3), tmp_path)
+    last = opened(store.contents(store.newest), tmp_path)
     assert (last.ending, store.strips(), store.free() < SECTOR) == ("full", [], True)
     assert_holds(last, beats)
     np.testing.assert_array_equal(opened(store.contents(1), tmp_path).entries(), first.entries())
