@@ -28,7 +28,7 @@ def _section(name: str, profiles: list[Profile]) -> str:
         pins = [str(front_end.pins.get(role, "")) for role in roles]
         rows.append(_row([profile.title, *pins, last]))
     notes = " ".join(dict.fromkeys(front_end.wiring for front_end in wired))
-    intro = f"`isoline flash --front-end {name}`. {notes}".rstrip()
+    intro = f"Flash with `isoline flash --front-end {name}`. {notes}".rstrip()
     return "\n".join([f"### {_TITLES.get(name, name)}", "", intro, "", *rows, ""])
 
 
