@@ -82,9 +82,13 @@ class Filters:
         for kernel, state, memory in self.calls:
             kernel(state, memory, block, count)
 
+    def beat_sample(self, place: int, row: int) -> int:
+        """Where the R peak is of the beat at `place` in the ring, found on the stream's `row`."""
+        return row - self.ring[place + BEAT_AGE] - self.facts["beat_delay"]
+
     def list_beat(self, place: int, row: int, lists: "Any") -> None:
-        """Add the beat at `place` in the ring, found on the stream's `row`, to a user's lists."""
-        sample = row - self.ring[place + BEAT_AGE] - self.facts["beat_delay"]
+        """Add that beat to a user's lists."""
+        sample = self.beat_sample(place, row)
         if sample >= 0:
             lists.beats.append(sample)
             lists.kinds.append(chr(self.ring[place + BEAT_KIND]))

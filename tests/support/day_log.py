@@ -12,6 +12,7 @@ from isoline.signals.example import example_ecg
 from isoline_firmware import block as column
 from isoline_firmware.design.building import build
 from isoline_firmware.live import beat_log, log_blocks
+from isoline_firmware.loading import Filters
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import KERNELS
 
@@ -83,7 +84,9 @@ def log_beats(store, beats, rows, changes=((0, column.GOOD),), presses=(), befor
     for kind, place in places.items():
         ring[place + column.BEAT_KIND] = ord(kind)
     facts = {"delay": 0, "beat_delay": 0, "latest_beat": FS}
-    log = _started(store, SimpleNamespace(ring=ring, facts=facts, usual_shape=lambda: shape))
+    filters = Filters([], ring, 1, facts)
+    filters.usual_shape = lambda: shape
+    log = _started(store, filters)
     starts, verdicts = np.array(changes).T
     pressed = {row - row % _ROWS: row % _ROWS for row in presses}
     minute = np.zeros((60 * FS, column.COLUMNS), np.int32)

@@ -6,7 +6,6 @@ import json
 from ..block import (
     BAD,
     BEAT,
-    BEAT_AGE,
     BEAT_KIND,
     BEAT_SHAPE,
     BEAT_SHIFT,
@@ -117,7 +116,7 @@ class BeatLog(LogFile):
                 self._quality = quality
                 self._entries.append((max(0, self._rows + row - facts["delay"]), quality))
             if place:
-                sample = self._rows + row - ring[place + BEAT_AGE] - facts["beat_delay"]
+                sample = self._filters.beat_sample(place, self._rows + row)
                 sample += self._misplaced_by(ring, place)
                 self._entries += [(sample, ring[place + BEAT_KIND])] * (sample >= 0)
             row = _next_entry_row(block, row + 1, count, quality)

@@ -16,7 +16,7 @@ from isoline.engine.beats import Beats, beat_table, joined, moved, within
 from isoline.engine.result import Result
 from isoline.engine.samples import Flags, Floats, Indices, Samples, last_known
 from isoline.errors import InputError
-from isoline_firmware.block import BAD, GAP
+from isoline_firmware.block import BAD
 from isoline_firmware.settings import Settings
 
 _ONE_PER_SAMPLE = ("raw_mv", "clean_mv", "flags", "quality", "reference_mv", "input_flags")
@@ -98,8 +98,7 @@ class Cleaned(Result):
 
     @classmethod
     def gap(cls, start: int, fs: float, count: int) -> Self:
-        zeros = np.zeros(count, np.int32)
-        return cls.uncleaned(start, fs, Samples(zeros, zeros, np.full(count, GAP, np.uint8)))
+        return cls.uncleaned(start, fs, Samples.gap(count))
 
     @classmethod
     def join(cls, pieces: Iterable["Cleaned"]) -> "Cleaned":

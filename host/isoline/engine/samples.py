@@ -89,6 +89,11 @@ class Samples:
         return cls(_microvolts(primary), _microvolts(other), marks)
 
     @classmethod
+    def gap(cls, count: int) -> Self:
+        zeros = np.zeros(count, np.int32)
+        return cls(zeros, zeros, np.full(count, GAP, np.uint8))
+
+    @classmethod
     def join(cls, parts: Sequence["Samples"]) -> Self:
         return cls(
             np.concatenate([np.empty(0, np.int32), *(part.primary for part in parts)]),

@@ -17,7 +17,8 @@ from isoline.engine.piece import Marker
 from isoline.engine.samples import Floats, Samples
 from isoline.errors import InputError
 from isoline.formats.log_coding import decode_entries, decode_samples
-from isoline_firmware.block import BAD, GAP
+from isoline.formats.source import spans
+from isoline_firmware.block import BAD
 from isoline_firmware.design.stages import Stage, choices, own_row
 from isoline_firmware.live import log_blocks as blocks
 from isoline_firmware.settings import Settings
@@ -25,7 +26,6 @@ from isoline_firmware.version import KERNELS
 
 POWER_LOST = "power lost"  # how a log ended that does not say
 _UNUSABLE = (ValueError, TypeError, KeyError, AttributeError, ArithmeticError, RecursionError)
-_GAP_ROWS = 1 << 17  # at a time
 _MOST_MISSING_ROWS = 1 << 22  # beyond what the file's own bytes could have held
 _END_BYTES = blocks.HEADER_BYTES + len("continued") + blocks.CRC_BYTES
 _LONGEST_BEAT_LOG = 1 << 30  # rows
@@ -73,9 +73,7 @@ def _rows_in(tail: bytes, kind: int, first: int, rows_per_byte: float) -> int:
 
 
 def _gap(rows: int) -> Iterator[Samples]:
-    for done in range(0, rows, _GAP_ROWS):
-        zeros = np.zeros(min(_GAP_ROWS, rows - done), np.int32)
-        yield Samples(zeros, zeros, np.full(len(zeros), GAP, np.uint8))
+    return (Samples.gap(stop - start) for start, stop in spans(rows))
 
 
 class BoardLog:
