@@ -125,7 +125,8 @@ ENTRY_WHAT = 1  # a beat's kind; the quality from this sample on; or STREAM_END
 ENTRY_INTERVAL = 2  # samples since the last beat; 0 if bad signal lies between them
 ENTRY_SPAN = 3  # samples that the last eight intervals took; 0 if bad signal lies among them
 ENTRY_EVIDENCE = 4  # of an irregular rhythm; 0 if this beat gives none
-ENTRY_WORDS = 5
+ENTRY_SURE_SPAN = 5  # the span, or 0 if a false beat may lie in it
+ENTRY_WORDS = 6
 ENTRY_BYTES = 4 * ENTRY_WORDS
 STREAM_END = 3
 

@@ -31,7 +31,8 @@ class Rules:
 
     The signal is taken as readable until it is said to be bad, and a beat in bad signal is ignored.
     An event is returned once it is over, as a tuple: its index in EVENTS, the beats in it if it is
-    a run, its first and last samples, and the shortest and the longest ENTRY_SPAN in it, or 0.
+    a run, its first and last samples, its shortest and longest ENTRY_SURE_SPAN, and its shortest
+    ENTRY_SPAN. A span is 0 if there is none.
     """
 
     def __init__(

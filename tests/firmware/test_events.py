@@ -65,6 +65,20 @@ def test_slow_and_fast_follow_their_limits():
     assert spans(events_of(*parts, slow_bpm=61, fast_bpm=200), "slow") == [(1, 90), (120, 150)]
 
 
+def fast_in_noise(*parts):
+    beats, finder = beats_of([1.0] * 20, *parts, [1.0] * 20), EventFinder(360)
+    finder.add(entries_of(beats, [(0, BEATS_ONLY)]))
+    return [each.detail for each in finder.events(beats["sample"][-1]) if each.event == "fast"]
+
+
+def test_beats_that_may_be_false_neither_make_a_fast_event_nor_set_its_rate():
+    split = [0.2, 0.3] * 3, "QN" * 3
+    assert fast_in_noise(([0.45, 0.55] * 30, "QN" * 30)) == []
+    assert fast_in_noise([0.5] * 40) == ["up to 120 bpm"]
+    assert fast_in_noise([0.5] * 40, ([0.5], "Q"), [0.5] * 40) == ["up to 120 bpm"]
+    assert fast_in_noise([0.5] * 40, split, [0.5] * 40) == ["up to at least 120 bpm"]
+
+
 @pytest.mark.parametrize("limits", [(100, 100), (0, 100), (50, 300), (49.5, 100), (np.nan, 100)])
 def test_impossible_limits_are_refused(limits):
     with pytest.raises(SettingsError, match="slow below fast"):

@@ -16,6 +16,7 @@ from ..block import (
     ENTRY_INTERVAL,
     ENTRY_SAMPLE,
     ENTRY_SPAN,
+    ENTRY_SURE_SPAN,
     ENTRY_WHAT,
     GOOD,
     STREAM_END,
@@ -61,19 +62,21 @@ _START = const(4)
 _STOP = const(5)
 _SHORTEST_SPAN = const(6)
 _LONGEST_SPAN = const(7)
-_BRIDGE = const(8)
-_LEAST_LENGTH = const(9)
-_LEAST_TIMES = const(10)
-_EPISODE_SLOTS = const(11)
+_SHORTEST_OF_ALL = const(8)  # the two above are of sure spans alone
+_BRIDGE = const(9)
+_LEAST_LENGTH = const(10)
+_LEAST_TIMES = const(11)
+_EPISODE_SLOTS = const(12)
 
 _PAUSE = const(16)  # where each episode's slots begin
-_SLOW = const(27)
-_FAST = const(38)
-_IRREGULAR = const(49)
-_EARLY_RUN = const(60)
-_WIDE_RUN = const(71)
-_UNREADABLE = const(82)
+_SLOW = const(28)
+_FAST = const(40)
+_IRREGULAR = const(52)
+_EARLY_RUN = const(64)
+_WIDE_RUN = const(76)
+_UNREADABLE = const(88)
 _EVENTS = const(7)
+_FAST_EVENT = const(2)  # which false beats can feign, so it needs one sure span
 
 # For each event: the ms that it bridges, the ms that it must last, and the times that it must hold.
 _LIMITS = (
@@ -86,7 +89,7 @@ _LIMITS = (
     (2000, 5000, 1),
 )
 
-FOUND_WORDS = const(6)  # an episode's slots from _EVENT to _LONGEST_SPAN
+FOUND_WORDS = const(7)  # an episode's slots from _EVENT to _SHORTEST_OF_ALL
 UNFINISHED = range(
     _PAUSE + _EVENT, _PAUSE + _EVENTS * _EPISODE_SLOTS, _EPISODE_SLOTS
 )  # those slots
@@ -187,11 +190,14 @@ def _judge_runs(state: ptr32, row: ptr32):
 def _extend(episode: ptr32, row: ptr32):
     if not episode[_TIMES]:
         episode[_START] = episode[_SINCE]
-        episode[_SHORTEST_SPAN] = episode[_LONGEST_SPAN] = 0
+        episode[_SHORTEST_SPAN] = episode[_LONGEST_SPAN] = episode[_SHORTEST_OF_ALL] = 0
     episode[_TIMES] += 1
     episode[_STOP] = episode[_SINCE] = row[ENTRY_SAMPLE]
     episode[_HOLDS] = 0
     span = row[ENTRY_SPAN]
+    if span and (span < episode[_SHORTEST_OF_ALL] or not episode[_SHORTEST_OF_ALL]):
+        episode[_SHORTEST_OF_ALL] = span
+    span = row[ENTRY_SURE_SPAN]
     if span > episode[_LONGEST_SPAN]:
         episode[_LONGEST_SPAN] = span
     if span and (span < episode[_SHORTEST_SPAN] or not episode[_SHORTEST_SPAN]):
@@ -228,7 +234,8 @@ def episodes(state: ptr32, found: ptr32, row: ptr32, count: int):
             if episode[_HOLDS]:
                 _extend(episode, row)
                 is_long = episode[_STOP] - episode[_START] >= episode[_LEAST_LENGTH]
-                if is_long and episode[_TIMES] >= episode[_LEAST_TIMES]:
+                is_sure = episode[_SHORTEST_SPAN] > 0 or event != _FAST_EVENT
+                if is_long and is_sure and episode[_TIMES] >= episode[_LEAST_TIMES]:
                     state[ONGOING] |= 1 << event
             if row[ENTRY_WHAT] == STREAM_END or episode[_BRIDGE] < 0:
                 _close(state, found, episode)

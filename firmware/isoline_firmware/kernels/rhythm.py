@@ -2,10 +2,12 @@
 
 Its rows are not samples but entries (see block.py): each is a beat, or a change of quality.
 
+A doubtful beat, which is a Q in noise, may be false. No span that touches one is sure.
+
 The evidence of an irregular rhythm is a weighted sum of the features in `_weigh`, smoothed over
 eight beats. It estimates the log odds that the intervals follow no pattern, as in atrial
 fibrillation, against a sinus rhythm with or without early beats. Intervals that touch a
-ventricular beat, or a doubtful one in noise, are left out.
+ventricular beat, or a doubtful one, are left out.
 tools/train_irregular.py fits the weights.
 
 Scaling: changes are Q10 shares of the mean interval. A weighed interval lasts 200 to 3,000 ms, so a
@@ -21,6 +23,7 @@ from ..block import (
     ENTRY_INTERVAL,
     ENTRY_SAMPLE,
     ENTRY_SPAN,
+    ENTRY_SURE_SPAN,
     ENTRY_WHAT,
     STREAM_END,
     UNKNOWN,
@@ -51,7 +54,8 @@ _ODDS = const(10)
 _BEATS = const(11)  # the last RATE_INTERVALS beats' samples
 _HISTORY = const(19)  # weighed intervals in ms, the newest first
 _KEPT = const(19)
-_SLOTS = const(38)
+_DOUBTED_FOR = const(38)  # how many more spans the last doubtful beat is part of
+_SLOTS = const(39)
 
 # The weights, in memory.
 _ALWAYS = const(0)
@@ -151,7 +155,7 @@ def _time_beat(state: ptr32, row: ptr32):
         if state[_IN_A_ROW] < RATE_INTERVALS:
             state[_IN_A_ROW] += 1
         if state[_IN_A_ROW] == RATE_INTERVALS:
-            row[ENTRY_SPAN] = sample - state[slot]
+            row[ENTRY_SPAN] = row[ENTRY_SURE_SPAN] = sample - state[slot]
     state[slot] = state[_LAST_BEAT] = sample
     state[_HEAD] = (state[_HEAD] + 1) & (RATE_INTERVALS - 1)
 
@@ -159,7 +163,7 @@ def _time_beat(state: ptr32, row: ptr32):
 @micropython.viper
 def rhythm(state: ptr32, weights: ptr32, row: ptr32, count: int):
     for _ in range(count):
-        row[ENTRY_INTERVAL] = row[ENTRY_SPAN] = row[ENTRY_EVIDENCE] = 0
+        row[ENTRY_INTERVAL] = row[ENTRY_SPAN] = row[ENTRY_SURE_SPAN] = row[ENTRY_EVIDENCE] = 0
         if row[ENTRY_WHAT] <= STREAM_END:
             state[_VERDICT] = row[ENTRY_WHAT]
             if state[_VERDICT] == BAD:
@@ -167,6 +171,11 @@ def rhythm(state: ptr32, weights: ptr32, row: ptr32, count: int):
         elif state[_VERDICT] != BAD:
             _time_beat(state, row)
             is_doubtful = row[ENTRY_WHAT] == UNKNOWN and state[_VERDICT] == BEATS_ONLY
+            if is_doubtful:
+                state[_DOUBTED_FOR] = RATE_INTERVALS + 1
+            if state[_DOUBTED_FOR]:
+                state[_DOUBTED_FOR] -= 1
+                row[ENTRY_SURE_SPAN] = 0
             left_out = int(is_doubtful or row[ENTRY_WHAT] == VENTRICULAR)
             interval = 0 if left_out or state[_LEFT_OUT] else row[ENTRY_INTERVAL]
             if interval <= state[_LONGEST] and interval * state[_SAMPLE_MS] >= _SHORTEST_MS << 12:

@@ -1,6 +1,6 @@
 """Watches a stream's beats for the moments that deserve a strip."""
 
-from ..block import BAD, ENTRY_SPAN
+from ..block import BAD, ENTRY_SURE_SPAN
 from ..viper import const
 from .strips import FASTEST, SLOWEST
 
@@ -38,7 +38,7 @@ class Moments:
         for event in rules.unfinished() if rules.ongoing else ():
             if sample - event[2] >= _LONGEST_WAIT_S * self._rate:
                 self._note_event(event)
-        span = rules.entries[ENTRY_SPAN] if what > BAD else 0
+        span = rules.entries[ENTRY_SURE_SPAN] if what > BAD else 0
         if span > self._longest_span:
             self._longest_span = span
             self._note_record(sample - span // 2, SLOWEST)
@@ -49,14 +49,14 @@ class Moments:
     def reach(self, sample: int) -> None:
         """No entry is left before this sample. The rules know of a pause only once it is over."""
         if 0 <= self._last_beat <= sample - _LONGEST_WAIT_S * self._rate:
-            self._note_event((_PAUSE, 0, self._last_beat, sample, 0, 0))
+            self._note_event((_PAUSE, 0, self._last_beat, sample, 0, 0, 0))
 
     def note(self, row: int, reason: int, size: int = 0) -> None:
         if len(self.waiting) < _MOST_WAITING:
             self.waiting.append((max(0, row), reason, max(0, size)))
 
     def _note_event(self, event: "tuple[int, ...]") -> None:
-        kind, beats, start, stop, shortest_span, longest_span = event
+        kind, beats, start, stop, shortest_span, longest_span, _ = event
         if self._noted.get(kind) != start:
             self._noted[kind] = start
             size = stop - start

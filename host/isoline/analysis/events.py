@@ -18,6 +18,7 @@ from isoline_firmware.kernels.rhythm import RATE_INTERVALS
 Entries = NDArray[np.int64]  # a row for each beat or change of quality, as block.py describes
 
 _ROWS = 512
+_AS_FAST = 0.97  # a span that is only this much shorter gives much the same rate
 _LAST_SAMPLE = 2**31 - 1  # 24 days at 1,000 Hz, after which the rules start afresh
 
 
@@ -26,7 +27,7 @@ class Event:
     """`event` is one of EVENTS, and `detail` gives its chief figure in words.
 
     `beats` counts a run's. `bpm` is a run's rate, the lowest of a slow stretch, or the highest of a
-    fast or irregular one.
+    fast or irregular one. Those leave out any beat that may be false.
     """
 
     start_s: float
@@ -92,9 +93,8 @@ class EventFinder:
         last = deepcopy(self.rules).add(min(stop - self._origin, _LAST_SAMPLE), STREAM_END)
         return sorted(self._over + [self._described(*found) for found in last])
 
-    def _described(
-        self, index: int, beats: int, start: int, stop: int, shortest: int, longest: int
-    ) -> Event:
+    def _described(self, index: int, beats: int, start: int, stop: int, *spans: int) -> Event:
+        shortest, longest, shortest_of_all = spans
         name, seconds = EVENTS[index], (stop - start) / self.fs
         start_s, end_s = (round((self._origin + sample) / self.fs, 3) for sample in (start, stop))
         event = partial(Event, start_s, end_s, name)
@@ -107,5 +107,6 @@ class EventFinder:
         if name == "slow":
             return event(f"down to {lowest:.0f} bpm", bpm=lowest)
         if name == "fast":
-            return event(f"up to {highest:.0f} bpm", bpm=highest)
+            may_be_faster = shortest_of_all < _AS_FAST * shortest
+            return event(f"up to {'at least ' * may_be_faster}{highest:.0f} bpm", bpm=highest)
         return event(f"{lowest:.0f} to {highest:.0f} bpm", bpm=highest)

@@ -19,7 +19,7 @@ from isoline_firmware.block import (
     BEATS_ONLY,
     ENTRY_INTERVAL,
     ENTRY_SAMPLE,
-    ENTRY_SPAN,
+    ENTRY_SURE_SPAN,
     ENTRY_WHAT,
     GOOD,
     STREAM_END,
@@ -68,7 +68,7 @@ class Summary(Period, Result):
 
 @dataclass
 class _Totals:
-    """In samples. An extreme is an ENTRY_SPAN, and the sample at its middle."""
+    """In samples. An extreme is an ENTRY_SURE_SPAN, and the sample at its middle."""
 
     intervals: int = 0
     readable: int = 0
@@ -80,8 +80,8 @@ class _Totals:
         self.readable += int(entries[:, ENTRY_INTERVAL].sum())
         counts = np.bincount(entries[:, ENTRY_WHAT], minlength=128)
         self.kinds.update({kind: int(counts[ord(kind)]) for kind in KINDS})
-        if len(rated := entries[entries[:, ENTRY_SPAN] > 0]):
-            spans, ends = rated[:, ENTRY_SPAN], rated[:, ENTRY_SAMPLE]
+        if len(rated := entries[entries[:, ENTRY_SURE_SPAN] > 0]):
+            spans, ends = rated[:, ENTRY_SURE_SPAN], rated[:, ENTRY_SAMPLE]
             rows = spans.argmin(), spans.argmax()
             found = [(int(spans[row]), int(ends[row] - spans[row] // 2)) for row in rows]
             both = self.extremes + found
@@ -143,14 +143,13 @@ class Summariser:
             self._hours[int(hour)].add(entries[first : first + count])
 
     def _forget_doubtful(self, entries: Entries) -> None:
-        """A `Q` beat in noise may be false, so no interval or span that it is part of counts."""
+        """A `Q` beat in noise may be false, so the intervals beside it are not in the mean."""
         samples, what = entries[:, ENTRY_SAMPLE], entries[:, ENTRY_WHAT]
         is_change = what <= STREAM_END
         verdicts = np.append(self._verdict, what[is_change])[np.cumsum(is_change)]
         is_doubtful = (what == UNKNOWN) & (verdicts == BEATS_ONLY)
         doubted = np.maximum.accumulate(np.where(is_doubtful, samples, self._doubted))
-        for length in ENTRY_INTERVAL, ENTRY_SPAN:
-            entries[samples - entries[:, length] <= doubted, length] = 0
+        entries[samples - entries[:, ENTRY_INTERVAL] <= doubted, ENTRY_INTERVAL] = 0
         self._verdict, self._doubted = int(verdicts[-1]), int(doubted[-1])
 
     def finish(self) -> None:
@@ -185,16 +184,21 @@ class Summariser:
             span, at = totals.extremes[place] if mean and totals.extremes else (0, 0)
             figures[f"{name}_bpm"] = round(span_bpm(span, self.fs), 1) if span else None
             figures[f"{name}_at_s"] = round(at / self.fs, 1) if span else None
-        clock = self._started and self._started + timedelta(seconds=start_s)
+        clock = clock_text(self._started, start_s)
         start_s, end_s = round(start_s, 3), round(end_s, 3)
         return figures | {
             "start_s": start_s,
             "end_s": end_s,
-            "clock": clock.isoformat(timespec="seconds") if clock else None,
+            "clock": clock,
             "readable_s": round(totals.readable / self.fs, 1),
             "kinds": {kind: totals.kinds[kind] for kind in KINDS},
             "events": _event_totals(events, start_s, end_s),
         }
+
+
+def clock_text(started: datetime | None, time_s: float) -> str | None:
+    """That moment of a stream in ISO 8601, if its start is known."""
+    return (started + timedelta(seconds=time_s)).isoformat(timespec="seconds") if started else None
 
 
 def _event_totals(events: list[Event], start_s: float, end_s: float) -> dict[str, dict[str, float]]:

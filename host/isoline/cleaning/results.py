@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from isoline.analysis.summary import clock_text
 from isoline.analysis.tally import Tally
 from isoline.errors import InputError
 from isoline.formats.sidecar import sidecar_path
@@ -39,8 +40,13 @@ def _write_intervals(path: Path, tally: Tally) -> None:
 
 
 def _write_events(path: Path, tally: Tally) -> None:
-    rows = (f"{e.start_s:.3f},{e.end_s:.3f},{e.event},{e.detail}\n" for e in tally.events())
-    path.write_bytes(("start_s,end_s,event,detail\n" + "".join(rows)).encode())
+    """With a last column for the clock, if the stream's start is known."""
+    rows = [["start_s", "end_s", "event", "detail", "clock"]]
+    for each in tally.events():
+        clock = clock_text(tally.started, each.start_s) or ""
+        rows.append([f"{each.start_s:.3f}", f"{each.end_s:.3f}", each.event, each.detail, clock])
+    lines = (",".join(row if tally.started else row[:-1]) + "\n" for row in rows)
+    path.write_bytes("".join(lines).encode())
 
 
 RESULT_WRITERS: dict[str, Callable[[Path, Tally], None]] = {

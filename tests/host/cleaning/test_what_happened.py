@@ -1,7 +1,7 @@
 """The summary, the events and the waves, by each way in."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -92,6 +92,14 @@ def test_a_part_of_a_saved_recording_keeps_its_clock_and_its_markers(signal):
     assert hours == [("08:59:25", 25), ("09:00:00", 60)]
     parts = [(each["start_s"], each["rr_ms"]) for each in found["waves"]["between_markers"]]
     assert parts == [(25, 1000), (60, pytest.approx(545, rel=0.03))]
+
+
+def test_the_events_file_has_the_clock_if_the_start_is_known(signal):
+    cleaned = replace(isoline.clean(signal, FS), started=datetime(2025, 3, 14, 23, 59, 50))
+    cleaned.between(10 * FS).save("out.csv", events="events.csv")
+    table = pd.read_csv("events.csv")
+    assert list(table) == ["start_s", "end_s", "event", "detail", "clock"]
+    assert (table.event[0], table.clock[0]) == ("pause", "2025-03-15T00:00:09")
 
 
 def test_fetch_gives_what_clean_does(signal, monkeypatch):
