@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
+from isoline.analysis.waves import Waves
 from isoline.engine.beats import EARLY, UNKNOWN, USUAL, VENTRICULAR
 from isoline.engine.result import Result
 from isoline.engine.samples import Floats
@@ -18,7 +19,8 @@ Mask = NDArray[np.bool_]
 _POSSIBLE_MS = (150, 4000)
 _NOT_USUAL = {VENTRICULAR: "ventricular beat", EARLY: "early beat", UNKNOWN: "unclear beat"}
 # The reasons which say that the sinus node does not set the rhythm.
-IRREGULAR, INTERRUPTED, PACED = NOT_SINUS = "irregular", "runs and pauses", "wide QRS without P"
+NOT_SINUS = "irregular", "runs and pauses", "wide QRS without P", "no P wave"
+IRREGULAR, INTERRUPTED, PACED, NO_P = NOT_SINUS
 
 _EDGE_S = 1.5  # that a perfect signal may have before its first beat, and after its last
 _LEAST_RATE_SHARE = 0.1
@@ -39,6 +41,7 @@ _FREQUENT = 0.1  # this share of wrong intervals widens the thresholds, and so h
 
 _LONGEST_BREATH = 12  # beats
 _ERRATIC = 0.1  # of an interval
+_JITTER_MS = 2  # of the marks alone
 _MOST_PAUSED = 0.25  # of the time
 
 
@@ -151,6 +154,13 @@ def erratic(rr_ms: Floats) -> Mask:
     return np.convolve(windows, np.ones(size + _LONGEST_BREATH + 1)) > 0
 
 
+def _sways(rr_ms: Floats) -> bool:
+    """Whether neighbours are alike, as with breathing: their correlation is at least a half."""
+    if len(rr_ms) < _MEDIAN_OVER:  # too few to tell, and too few for HRV
+        return True
+    return bool(np.mean(np.diff(rr_ms) ** 2) <= max(rr_ms.var(), _JITTER_MS**2))
+
+
 def interrupted(rr_ms: Floats) -> Mask:
     """Where pauses take up much of the time, as between runs of atrial beats or in a block."""
     if len(rr_ms) < _MEDIAN_OVER:
@@ -171,13 +181,13 @@ def judge(
     bad: Floats,
     fs: float,
     span_s: tuple[float, float],
-    may_be_paced: bool = False,
+    waves: Waves,
     irregular_s: Iterable[tuple[float, float]] = (),
     is_noisy: Mask | bool = False,
 ) -> Intervals:
-    """`pairs` are a BeatTimer's, of beats of those `kinds`. `bad` has the start and stop of each
-    bad stretch in a row, and `irregular_s` those of each `irregular` event. `is_noisy` says
-    which beats lie in signal of the quality `beats`."""
+    """`pairs` are a BeatTimer's, of beats of those `kinds` and with those `waves`. `bad` has the
+    start and stop of each bad stretch in a row, and `irregular_s` those of each `irregular` event.
+    `is_noisy` says which beats lie in signal of the quality `beats`."""
     first, second = pairs.T
     rr_ms = 1000 * (second - first) / fs
     starts, stops = np.reshape(bad, (-1, 2)).T
@@ -197,12 +207,13 @@ def judge(
     has_usual_shape = np.isin(kinds, (USUAL, EARLY))
     alike = valid & has_usual_shape[:-1] & has_usual_shape[1:]
     leave_out(among(alike, interrupted(rr_ms[alike])), INTERRUPTED)
-    leave_out(may_be_paced, PACED)
+    leave_out(waves.may_be_paced, PACED)
     for kind, why in _NOT_USUAL.items():
         leave_out((kinds[:-1] == kind) | (kinds[1:] == kind), why)
     if len(rr_ms) < _SPREAD_OVER:  # too few for `erratic` alone
         for start_s, end_s in irregular_s:
             leave_out((second > start_s * fs) & (first < end_s * fs), IRREGULAR)
+        leave_out(waves.lacks_p and not _sways(rr_ms[valid]), NO_P)
     leave_out((rr_ms < _POSSIBLE_MS[0]) | (rr_ms > _POSSIBLE_MS[1]), "too long or short")
     while valid.any():
         wrong = out_of_rhythm(rr_ms[valid], np.append(False, valid)[:-1][valid])
@@ -229,4 +240,5 @@ def given_intervals(rr_ms: ArrayLike) -> Intervals:
         )
     beats = np.cumsum([0, *lengths])
     pairs = np.column_stack([beats[:-1], beats[1:]])
-    return judge(pairs, np.full(len(beats), USUAL), np.empty((0, 2)), 1000, (0, beats[-1] / 1000))
+    kinds, span_s = np.full(len(beats), USUAL), (0, beats[-1] / 1000)
+    return judge(pairs, kinds, np.empty((0, 2)), 1000, span_s, Waves())

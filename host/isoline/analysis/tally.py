@@ -37,7 +37,7 @@ class Tally:
         fast_bpm: int = FAST_BPM,
         started: datetime | None = None,
     ) -> None:
-        self.fs = fs
+        self.fs, self.started = fs, started
         self.samples = self._stop = 0
         self.quality = QualityRuns()
         self.lead_quality: dict[str, QualityRuns] = {}  # by name, if there are several leads
@@ -50,7 +50,8 @@ class Tally:
         self._timer = BeatTimer(fs)
         self._summariser = Summariser(fs, slow_bpm, fast_bpm, started)
         self._averager = BeatAverager(fs)
-        self._intervals: Intervals | None = None
+        self._intervals: Intervals | None = None  # these two are kept until the next piece
+        self._waves: dict[tuple[float, float], Waves] = {}
 
     def add(self, cleaned: Cleaned) -> None:
         flags = np.bitwise_or.reduce([lead.flags for lead in cleaned.each_lead])
@@ -70,7 +71,7 @@ class Tally:
         self._timer.add(cleaned)
         self._summariser.add(cleaned)
         self._averager.add(cleaned)
-        self._intervals = None
+        self._intervals, self._waves = None, {}
 
     @property
     def beat_table(self) -> Beats:
@@ -126,7 +127,9 @@ class Tally:
 
     def waves(self, start_s: float = 0, end_s: float = np.inf) -> Waves:
         """Over the minutes, and the stretches between markers, whose middles lie in that time."""
-        return measure(self._averager.parts(start_s, end_s), self._averager.names)
+        if (span_s := (start_s, end_s)) not in self._waves:
+            self._waves[span_s] = measure(self._averager.parts(*span_s), self._averager.names)
+        return self._waves[span_s]
 
     def waves_between_markers(self) -> list[Waves]:
         """Before the first marker, and after each. The list is empty if there are none."""
@@ -146,7 +149,7 @@ class Tally:
                 self._bad(),
                 self.fs,
                 span_s,
-                self.waves().may_be_paced,
+                self.waves(),
                 [(each.start_s, each.end_s) for each in self.events() if each.event == IRREGULAR],
                 self.quality.at(self.beats) == Quality.BEATS,
             )

@@ -25,7 +25,7 @@ INTERVALS = {
 _NEAR_MS = 20
 _SURE = 0.7  # the chance that a mark lies that near to where it is put
 _MOST_TREND_POINTS = 150
-_WIDE_MS = 130
+_WIDE_MS = 120  # the usual bound of a narrow QRS
 _NO_P = "no P wave was found"
 _UNCLEAR = {
     "p_onset": "the start of the P wave is unclear",
@@ -73,9 +73,14 @@ class Waves(Result):
     shape_mv: Shapes | None = field(default=None, repr=False, compare=False)
 
     @property
+    def lacks_p(self) -> bool:
+        """Whether the usual beat plainly has no P wave, which is more than having no PR."""
+        return _NO_P in (self.reason or "")
+
+    @property
     def may_be_paced(self) -> bool:
         """Whether the usual beat has no P wave, and a QRS that is not shown to be narrow."""
-        return _NO_P in (self.reason or "") and (self.qrs_ms or np.inf) >= _WIDE_MS
+        return self.lacks_p and (self.qrs_ms or np.inf) >= _WIDE_MS
 
     def figures(self) -> dict[str, Any]:
         """All but the shape, for JSON."""

@@ -181,6 +181,17 @@ def test_a_strip_of_30_s_in_fibrillation_has_no_hrv(bpm, seed):
     assert "irregular" in found.reason
 
 
+def test_a_strip_with_no_p_wave_and_no_sway_has_no_hrv():
+    """Fibrillation can be this even."""
+    times = 1 + np.cumsum(np.random.default_rng(0).normal(0.8, 0.015, 38))
+    found = isoline.hrv(heart(times))
+    assert (found.rmssd_ms, found.reason.endswith("no P wave")) == (None, True)
+
+
+def test_a_paced_rhythm_whose_qrs_is_barely_wide_has_no_hrv(datasets):
+    assert "wide QRS without P" in isoline.hrv(datasets.ecg("102"), 360).reason
+
+
 def test_a_strip_of_30_s_has_figures_that_are_marked_as_short():
     times = swaying(35)
     found = isoline.hrv(heart(times))
