@@ -74,8 +74,8 @@ class ReportBuilder:
 
     def add(self, cleaned: Cleaned) -> None:
         if self._keeps_tally:
-            if cleaned.fs != self._contents.fs:  # the chain's rate is not a resampled signal's
-                self._contents = Contents(Tally(cleaned.fs))
+            if not self._archive:  # the chain's rate is not a resampled signal's
+                self._contents = Contents(Tally(cleaned.fs, started=cleaned.started))
             self._contents.tally.add(cleaned)
         self._contents.add(cleaned)
         self._archive = self._archive or CleanArchive(cleaned)
@@ -207,6 +207,7 @@ class ReportBuilder:
         is_good = (opening.quality == Quality.GOOD).all()
         why = "The first good stretch" if is_good else "The best stretch"
         is_alone = noisiest is None or noisiest is opening
+        opening = replace(opening, started=(started := self._contents.tally.started))
         strips = [
             draw_strip(
                 replace(opening, leads=opening.leads[group]), why, _ALL_TRACES[: 2 + is_alone]
@@ -216,5 +217,5 @@ class ReportBuilder:
         if noisiest is not None and not is_alone:
             most = "The stretch that cleaning changed most"
             most += " in the first lead" if opening.leads else ""
-            strips.append(draw_strip(noisiest, most, _ALL_TRACES))
+            strips.append(draw_strip(replace(noisiest, started=started), most, _ALL_TRACES))
         return strips

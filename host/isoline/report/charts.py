@@ -1,11 +1,14 @@
 """The report's spectrum, and its charts over time."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
+from time import gmtime, strftime
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from isoline.analysis.events import Event
 from isoline.analysis.intervals import Intervals
@@ -20,7 +23,9 @@ from isoline.report.style import (
     COLOURS,
     FLAG_COLOURS,
     FLAGS,
+    MM_PER_INCH,
     MOST_VECTORS,
+    PHONE_MM,
     QUALITY_COLOURS,
     QUALITY_NAMES,
     Picture,
@@ -38,29 +43,53 @@ _EVENT_ROW_MM = 3.6
 _MOST_POINTS = 512
 _LEAST_BIN_S = 6
 _NUMBER_WIDTH = 0.03  # of a chart
-_MARGINS = {"left": 0.1, "right": 0.985}  # the same in each chart, so that their times line up
+_LEFT_MM, _RIGHT_MM = 18.5, 6  # the same in each chart, so that their times line up
+_MM_PER_TICK = 16
+
+
+def _margins(width_mm: float) -> dict[str, float]:
+    return {"left": _LEFT_MM / width_mm, "right": 1 - _RIGHT_MM / width_mm}
+
+
+def _two_panels(width_mm: float, height_mm: float, ratio: float) -> tuple[Figure, Axes, Axes]:
+    """Side by side, the first `ratio` times as wide; or on a phone, one above the other."""
+    if width_mm == PHONE_MM:
+        figure = new_figure(width_mm, 1.8 * height_mm)
+        first, second = figure.subplots(2)
+    else:
+        figure = new_figure(width_mm, height_mm)
+        first, second = figure.subplots(1, 2, width_ratios=(ratio, 1))
+    return figure, first, second
 
 
 def draw_spectra(spectra: Spectra) -> Picture:
-    figure = new_figure(46)
+    caption = "Power spectral density, averaged over the usable signal."
+    return picture(partial(_spectra, spectra), caption)
+
+
+def _spectra(spectra: Spectra, width_mm: float) -> Figure:
+    figure = new_figure(width_mm, 46)
     axes = figure.subplots()
     decibels = dict(zip(TRACES, 10 * np.log10(np.maximum(spectra.density, _FLOOR)), strict=True))
     for name, colour in (("raw", "#94a3b8"), ("clean", COLOURS["clean"])):
         axes.plot(spectra.hertz, decibels[name], color=colour, label=name.capitalize())
     axes.set(xlim=(0, spectra.hertz[-1]), xlabel="Frequency (Hz)", ylabel="dB re 1 mV²/Hz")
     axes.legend(loc="upper right", ncols=2)
-    return picture(figure, "Power spectral density, averaged over the usable signal.")
+    return figure
 
 
-def _time_axis(axes: Axes, contents: Contents, most_ticks: int = 10) -> None:
-    """A long recording whose start is known goes by the clock, and any other from its start."""
+def _time_axis(axes: Axes, contents: Contents) -> None:
+    """By the clock if the recording's start is known, and otherwise from that start."""
+    most_ticks = axes.bbox.width / axes.figure.dpi * MM_PER_INCH / _MM_PER_TICK
     start, stop = contents.start / contents.fs, contents.stop / contents.fs
     step, shift = round_step_s((stop - start) / most_ticks), contents.clock_shift_s
+    step = step if shift is None else max(step, 1)
     ticks = np.arange(np.ceil((start + (shift or 0)) / step) * step, stop + (shift or 0), step)
     if shift is None:
         labels = [clock(tick, step < 1) for tick in ticks]
     else:
-        labels = [f"{tick // 3600 % 24:02.0f}:{tick // 60 % 60:02.0f}" for tick in ticks]
+        form = "%H:%M" if step >= 60 else "%H:%M:%S"
+        labels = [strftime(form, gmtime(round(tick))) for tick in ticks]
     axes.set_xticks(ticks - (shift or 0), labels)
     axes.set_xlim(start, stop)
 
@@ -113,16 +142,29 @@ def rate_curve(contents: Contents, intervals: Intervals) -> Floats:
 
 def draw_heart_rate(contents: Contents, events: Sequence[Event], notes: Sequence[Note]) -> Picture:
     """Above a row for each kind of event that there is."""
+    caption = "The rate over time" if contents.clock_shift_s is None else "The rate by the clock"
+    caption += ", above any events. Bad signal is shaded, and has no rate."
+    curve = rate_curve(contents, contents.tally.intervals())
+    return picture(partial(_heart_rate, contents, curve, events, notes), caption)
+
+
+def _heart_rate(
+    contents: Contents,
+    curve: Floats,
+    events: Sequence[Event],
+    notes: Sequence[Note],
+    width_mm: float,
+) -> Figure:
     found = {name: [each for each in events if each.event == name] for name in EVENT_NAMES}
     found = {name: each for name, each in found.items() if each}
     rows_mm = _EVENT_ROW_MM * len(found)
     height = 42 + rows_mm
-    figure = new_figure(height, layout=None)
-    placing = {**_MARGINS, "bottom": 6 / height, "top": 1 - 4 / height, "hspace": 0.06}
+    figure = new_figure(width_mm, height, layout=None)
+    placing = {**_margins(width_mm), "bottom": 6 / height, "top": 1 - 4 / height, "hspace": 0.06}
     axes, below = figure.subplots(
         2, sharex=True, height_ratios=(32, rows_mm or 0.01), gridspec_kw=placing
     )
-    times, rates = rate_curve(contents, contents.tally.intervals()).T
+    times, rates = curve.T
     axes.plot(times, rates, ".-", color=COLOURS["beat"], markersize=2, lw=0.7)
     limits = limits_around(np.append(rates, contents.heart_rate or _USUAL_BPM), _LEAST_RATE_SPAN)
     axes.set(ylim=limits, ylabel="Beats per minute")
@@ -134,17 +176,21 @@ def draw_heart_rate(contents: Contents, events: Sequence[Event], notes: Sequence
     below.tick_params(axis="y", length=0)
     _time_axis(below, contents)
     _annotate(axes, contents, notes)
-    return picture(
-        figure, "The rate over time, above any events. Bad signal is shaded, and has no rate."
-    )
+    return figure
 
 
 def draw_waves(contents: Contents, whole: Waves, trend: Sequence[Waves]) -> Picture:
     """The average beat, beside its intervals over time if there are several steps of those."""
-    figure = new_figure(52)
-    beat, over_time = figure.subplots(1, 2, width_ratios=(1, 1.3))
-    draw_beat(beat, whole)
     caption = "The average usual beat of good signal, with the marks that it was measured by."
+    return picture(partial(_waves, contents, whole, trend), caption)
+
+
+def _waves(contents: Contents, whole: Waves, trend: Sequence[Waves], width_mm: float) -> Figure:
+    if width_mm == PHONE_MM and len(trend) < 2:
+        draw_beat((figure := new_figure(width_mm, 52)).subplots(), whole)
+        return figure
+    figure, beat, over_time = _two_panels(width_mm, 52, 0.77)
+    draw_beat(beat, whole)
     times = [((each.start_s or 0) + (each.end_s or 0)) / 2 for each in trend]
     for key, name in WAVE_NAMES.items() if len(trend) > 1 else ():
         values = np.array([getattr(each, key) for each in trend], np.float64)
@@ -153,32 +199,46 @@ def draw_waves(contents: Contents, whole: Waves, trend: Sequence[Waves]) -> Pict
     if over_time.lines:
         over_time.set(ylabel="ms", ylim=(0, None))
         over_time.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=len(WAVE_NAMES))
-        _time_axis(over_time, contents, most_ticks=6)
+        _time_axis(over_time, contents)
     else:
         over_time.set_axis_off()
-    return picture(figure, caption)
+    return figure
 
 
 def draw_intervals(contents: Contents, intervals: Intervals, notes: Sequence[Note]) -> Picture:
     """The tachogram and the Poincaré plot."""
-    figure = new_figure(60)
-    tachogram, poincare = figure.subplots(1, 2, width_ratios=(2.9, 1))
-    if draw_tachogram(tachogram, intervals):
-        figure.legend(loc="outside lower left", ncols=4, title="Left out", alignment="left")
-    tachogram.set_xlabel("")
-    _time_axis(tachogram, contents, most_ticks=7)
-    _annotate(tachogram, contents, notes)
-    draw_poincare(poincare, intervals)
     caption = "Tachogram and Poincaré plot."
     if not intervals.valid.all():
         caption += " Crosses are intervals left out, at the edge if they lie beyond it."
-    return picture(figure, caption)
+    return picture(partial(_intervals, contents, intervals, notes), caption)
+
+
+def _intervals(
+    contents: Contents, intervals: Intervals, notes: Sequence[Note], width_mm: float
+) -> Figure:
+    figure, tachogram, poincare = _two_panels(width_mm, 60, 2.9)
+    if draw_tachogram(tachogram, intervals):
+        columns = 2 if width_mm == PHONE_MM else 4
+        figure.legend(loc="outside lower left", ncols=columns, title="Left out", alignment="left")
+    tachogram.set_xlabel("")
+    _time_axis(tachogram, contents)
+    _annotate(tachogram, contents, notes)
+    draw_poincare(poincare, intervals)
+    return figure
 
 
 def draw_quality(contents: Contents) -> Picture:
-    figure = new_figure(50, layout=None)
+    caption = "The RMS of what was removed from usable signal; quality; and flags."
+    return picture(partial(_quality, contents), caption)
+
+
+def _quality(contents: Contents, width_mm: float) -> Figure:
+    figure = new_figure(width_mm, 50, layout=None)
     above, below = figure.subplots(
-        2, sharex=True, height_ratios=(3, 4), gridspec_kw={**_MARGINS, "bottom": 0.11, "top": 0.97}
+        2,
+        sharex=True,
+        height_ratios=(3, 4),
+        gridspec_kw={**_margins(width_mm), "bottom": 0.11, "top": 0.97},
     )
     edges = (contents.start + contents.timeline.edges) / contents.fs
     removed = np.nan_to_num(np.sqrt(contents.timeline.ratio("removed", "usable")))
@@ -197,4 +257,4 @@ def draw_quality(contents: Contents) -> Picture:
     below.set_ylim(len(rows) - 0.5, -0.5)
     below.tick_params(axis="y", length=0)
     _time_axis(below, contents)
-    return picture(figure, "The RMS of what was removed from usable signal; quality; and flags.")
+    return figure

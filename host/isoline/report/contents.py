@@ -1,8 +1,6 @@
 """What a report says about a stream. Only its beats and its stretches of quality grow with it."""
 
 from dataclasses import replace
-from datetime import datetime
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +15,6 @@ from isoline.report.timeline import Timeline
 
 STRIP_S = 7  # 175 mm at 25 mm/s, which fits A4 and Letter
 _AT_ONCE = 16  # strips
-_BY_THE_CLOCK_S = 3600
 
 
 class Contents:
@@ -103,14 +100,11 @@ class Contents:
             if each in qualities
         ]
 
-    @cached_property
+    @property
     def clock_shift_s(self) -> float | None:
-        """The time of day at sample 0, if it is known and the stream is long enough to need it."""
-        summary = self.tally.summary()
-        if not summary.clock or summary.end_s - summary.start_s <= _BY_THE_CLOCK_S:
-            return None
-        at = datetime.fromisoformat(summary.clock)
-        return 3600 * at.hour + 60 * at.minute + at.second - summary.start_s
+        """The time of day at sample 0, if it is known."""
+        at = self.tally.started
+        return 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6 if at else None
 
     @property
     def mains_hz(self) -> float | None:

@@ -64,7 +64,8 @@ class CleanArchive:
         beats = within(tally.beat_table, start, start + size)
         strip = Cleaned(start, first.fs, clean_mv, clean_mv, rows["flags"], rows["quality"], beats)
         name = first.leads[best].name if first.leads else ""
-        return replace(strip, markers=tuple(tally.markers), name=name).between(start, strip.stop)
+        strip = replace(strip, markers=tuple(tally.markers), name=name, started=tally.started)
+        return strip.between(start, strip.stop)
 
 
 def _size(event: Event) -> float:

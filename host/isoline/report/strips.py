@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from isoline.engine.samples import Floats
 from isoline.report.excerpt import Excerpt
 from isoline.report.figure import draw_legend
 from isoline.report.paper import MM_PER_MV, Strip
-from isoline.report.style import Picture, new_figure, picture
+from isoline.report.style import WIDTH_MM, Picture, new_figure, wrapped_picture
 from isoline.report.wording import clock
 
 _TALLEST_MM = 45
@@ -32,7 +33,11 @@ def draw_strip(strip: Cleaned, why: str, kinds: Sequence[str] = ("clean",)) -> P
     if strip.leads or min(gains) >= gains[kinds.index("clean")] / 2:
         gains = [min(gains)] * len(gains)
     paper = Strip(excerpt, gains)
-    figure = new_figure(paper.height + _LEGEND_MM, layout=None)
+    figure = new_figure(WIDTH_MM, paper.height + _LEGEND_MM, layout=None)
     paper.draw(figure, 0, _LEGEND_MM)
     draw_legend(figure, [paper], 0)
-    return picture(figure, f"{why}, from {clock(strip.start / strip.fs)}, at {paper.scale}.")
+    start_s = strip.start / strip.fs
+    when = clock(start_s)
+    if strip.started:
+        when += f" ({strip.started + timedelta(seconds=start_s):%H:%M:%S} by the clock)"
+    return wrapped_picture(figure, f"{why}, from {when}, at {paper.scale}.")

@@ -3,8 +3,9 @@
 import base64
 import io
 import math
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
@@ -17,6 +18,7 @@ from isoline.engine.samples import Floats, Quality
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF, SETTLING
 
 WIDTH_MM = 185
+PHONE_MM = 88
 MOST_VECTORS = 2000  # more marks than this are drawn as pixels, to keep a page small
 COLOURS = {
     "raw": "#64748b",
@@ -42,6 +44,8 @@ FLAG_COLOURS = {
 QUALITY_NAMES = {Quality.GOOD: "Good", Quality.BEATS: "Beats only", Quality.BAD: "Bad"}
 QUALITY_COLOURS = {Quality.GOOD: "#16a34a", Quality.BEATS: "#f59e0b", Quality.BAD: "#dc2626"}
 MM_PER_INCH = 25.4
+_POINTS_PER_INCH = 72
+_SVG_SIZE = re.compile(r'width="[^"]*" height="[^"]*" viewBox="[^"]*"')
 _MUTED = "#475569"
 _ROUND_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600)
 _STYLE = {
@@ -68,6 +72,7 @@ _STYLE = {
 @dataclass(frozen=True)
 class Picture:
     address: str  # a data: URL
+    phone_address: str  # the same, laid out for a narrow screen
     caption: str
 
 
@@ -79,15 +84,34 @@ def figure_style() -> Iterator[None]:
         yield
 
 
-def new_figure(height_mm: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
-    return Figure((WIDTH_MM / MM_PER_INCH, height_mm / MM_PER_INCH), layout=layout)
+def new_figure(
+    width_mm: float, height_mm: float, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
+    return Figure((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH), layout=layout)
 
 
-def picture(figure: Figure, caption: str) -> Picture:
-    drawn = io.BytesIO()
+def _svg(figure: Figure) -> str:
+    drawn = io.StringIO()
     figure.savefig(drawn, format="svg", dpi=200, metadata=dict.fromkeys(["Creator", "Date"]))
-    encoded = base64.b64encode(drawn.getvalue()).decode()
-    return Picture(f"data:image/svg+xml;base64,{encoded}", caption)
+    return drawn.getvalue()
+
+
+def _address(svg: str) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+
+
+def picture(draw: Callable[[float], Figure], caption: str) -> Picture:
+    """`draw` makes the figure at a width in millimetres."""
+    return Picture(_address(_svg(draw(WIDTH_MM))), _address(_svg(draw(PHONE_MM))), caption)
+
+
+def wrapped_picture(figure: Figure, caption: str) -> Picture:
+    """On a phone, its right half goes below its left, and so it keeps its scale."""
+    svg, (width, height) = _svg(figure), figure.get_size_inches() * _POINTS_PER_INCH / (2, 1)
+    size = f'width="{width}pt" height="{2 * height}pt" viewBox="0 0 {width} {2 * height}"'
+    below = f'<use xlink:href="#figure_1" x="{-width}" y="{height}"/></svg>'
+    wrapped = _SVG_SIZE.sub(size, svg, count=1).replace("</svg>", below)
+    return Picture(_address(svg), _address(wrapped), caption)
 
 
 def limits_around(values: Floats, least_span: float) -> tuple[float, float]:

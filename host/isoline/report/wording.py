@@ -64,7 +64,7 @@ def rate_text(period: dict[str, Any], which: str) -> str:
     """The `lowest`, `mean` or `highest` rate, with its time if it has one."""
     at_s = period.get(f"{which}_at_s")
     when = "" if at_s is None else f" at {moment(period, at_s)}"
-    if at_s is not None and period["clock"]:  # strips, charts and events count from the start
+    if at_s is not None and period["clock"]:  # strips and events count from the start
         when += f" ({clock(at_s)} in)"
     return figure_text(period[f"{which}_bpm"], " bpm") + when
 
@@ -74,9 +74,14 @@ def kinds_text(period: dict[str, Any]) -> str:
     return ", ".join(f"{count:,} {KIND_NAMES[kind]} ({kind})" for kind, count in counts if count)
 
 
+def _in_all(seconds: float) -> str:
+    """Minutes and seconds alone would read as a time of day."""
+    return duration(seconds) + " in all" * (seconds >= 60)
+
+
 def events_text(period: dict[str, Any]) -> str:
     return ", ".join(
-        f"{EVENT_NAMES[name].lower()} × {total['count']:,} ({duration(total['seconds'])})"
+        f"{EVENT_NAMES[name].lower()} × {total['count']:,} ({_in_all(total['seconds'])})"
         for name, total in period["events"].items()
         if total["count"]
     )

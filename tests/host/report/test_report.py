@@ -2,6 +2,7 @@ import base64
 import pickle
 import shlex
 from dataclasses import replace
+from datetime import datetime
 from html.parser import HTMLParser
 from itertools import starmap
 from xml.etree import ElementTree
@@ -18,6 +19,7 @@ from isoline.report.charts import rate_curve
 from isoline.report.contents import Contents
 from isoline_firmware.block import CLIPPED, GAP, LEAD_OFF
 from isoline_firmware.settings import Settings
+from support.page import required_browser
 from support.pieces import made_piece
 from support.pulses import pulses
 
@@ -163,6 +165,28 @@ def test_the_first_page_sums_up_and_strips_of_the_events_follow(report):
     assert page.after("Labelled ventricular bigeminy", 2) == ["6", "1:00"]
     assert "(B" not in page.texts
     assert any(text.startswith("HRV leaves out") for text in page.texts)
+
+
+def test_the_charts_and_the_strips_give_the_clock_if_the_start_is_known(report):
+    page = report(replace(record(300), started=datetime(2025, 3, 14, 23, 57, 30)))
+    chart = base64.b64decode(page.addresses[0].partition(",")[2]).decode()
+    assert ">23:58" in chart
+    assert ">00:02" in chart
+    assert any("from 0:00 (23:57:30 by the clock)" in text for text in page.texts)
+
+
+def test_on_a_phone_every_figure_is_whole_and_at_its_own_size(report, tmp_path):
+    report(record(130))
+    with required_browser() as browser, browser.new_page() as page:
+        page.set_viewport_size({"width": 375, "height": 700})
+        page.goto((tmp_path / "report.html").as_uri())
+        scales = page.evaluate("[...document.images].map(each => each.width / each.naturalWidth)")
+        hidden = page.evaluate(
+            "[...document.querySelectorAll('html, .wide')].map(e => e.scrollWidth - e.clientWidth)"
+        )
+    assert scales == pytest.approx([1] * len(scales), abs=0.1)
+    assert len(scales) >= 6
+    assert not any(hidden)
 
 
 def test_checks_lead_and_names_stay_text(report):

@@ -37,5 +37,5 @@ export function showWaves(waves) {
   setChildren(element("average-beat"), shapes(waves), shape);
   showFigures("waves", waves.rows);
   setText("waves-span", waves.span?.map((time) => clock(time)).join("–") ?? "");
-  setText("waves-note", waves.reason ? `Not measured: ${waves.reason}.` : "");
+  setText("waves-note", waves.reason ? `Note: ${waves.reason}.` : "");
 }
