@@ -120,7 +120,7 @@ class Summariser:
             return
         is_after_gap = self._start is not None and piece.start > self._stop
         before = BAD if is_after_gap else self._quality
-        turns = np.flatnonzero(np.diff(piece.quality, prepend=np.uint8(before)))
+        turns = np.flatnonzero(np.diff(piece.quality, prepend=np.uint8(before)) != 0)
         changes = np.column_stack([piece.start + turns, piece.quality[turns]])
         if is_after_gap:
             changes = np.vstack([(self._stop, BAD), changes])

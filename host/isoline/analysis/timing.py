@@ -35,8 +35,17 @@ def _bridge(values: Floats) -> None:
 def _lasting(values: Floats) -> Floats:
     """The sign that most neighbours have. Alone, a noisy QRS that goes both ways may fit better
     upside down and a wave further on."""
-    votes = sliding_window_view(np.pad(np.sign(values), _VOTERS // 2, "reflect"), _VOTERS)
-    return np.where(votes.sum(axis=1) < 0, -1.0, 1.0)
+    signs = np.sign(values)
+    if signs.min() == signs.max() != 0:
+        return signs
+    votes = np.convolve(np.pad(signs, _VOTERS // 2, "reflect"), np.ones(_VOTERS), "valid")
+    return np.where(votes < 0, -1.0, 1.0)
+
+
+def _median(values: Floats) -> Floats:
+    """Along the first axis. Sorting is several times faster than np.median, at these sizes."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray((ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2)
 
 
 def _shifts(slopes: Floats, half: int) -> Floats:
@@ -49,9 +58,9 @@ def _shifts(slopes: Floats, half: int) -> Floats:
     best = np.full(len(slopes), centre)
     flat = windows[beats, :, best].reshape(len(slopes), -1)
     products = flat @ flat.T
-    signs = _lasting(products[np.median(np.abs(products), axis=1).argmax()])
+    signs = _lasting(products[_median(np.abs(products)).argmax()])
     for _ in range(2):
-        typical = np.median(signs[:, None, None] * windows[beats, :, best], axis=0)
+        typical = _median(signs[:, None, None] * windows[beats, :, best])
         fits = np.einsum("blsw,lw->bs", windows, typical)
         signs = _lasting(fits.max(axis=1) + fits.min(axis=1))
         best = (signs[:, None] * fits[:, 1:-1]).argmax(axis=1) + 1

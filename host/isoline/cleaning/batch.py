@@ -13,10 +13,10 @@ from isoline.cleaning.job import Job, prepare
 from isoline.cleaning.planning import Failure
 from isoline.errors import IsolineError
 from isoline.system.outputs import discard_drafts, staged
+from isoline.system.threads import ONE_BLAS_THREAD
 
 Outcome = dict[str, Any] | Failure
 
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _IDLE_S = 60  # after which a worker whose parent was killed ends
 
 
@@ -83,7 +83,7 @@ class _Worker:
         self._job = job
         try:
             self._executor = self._executor or ProcessPoolExecutor(
-                1, timeout=_IDLE_S, env=_ONE_THREAD
+                1, timeout=_IDLE_S, env=ONE_BLAS_THREAD
             )
             return self._executor.submit(_attempt, job, inputs)
         except BrokenExecutor:  # it died between two jobs

@@ -1,6 +1,7 @@
 """The `isoline` command. Its modules import anything heavy inside their functions."""
 
 import io
+import os
 import sys
 from typing import NoReturn
 
@@ -10,6 +11,7 @@ from isoline.cli.discovery import PackageGroup
 from isoline.errors import InputError, IsolineError
 from isoline.keywords import keeping_options
 from isoline.system.stopping import stopping_cleanly
+from isoline.system.threads import ONE_BLAS_THREAD
 from isoline_firmware.version import __version__
 
 _INTERRUPTED = 130
@@ -36,6 +38,7 @@ def _fail(message: str, exit_code: int) -> NoReturn:
 def main(arguments: list[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe has no minus sign
+    os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with stopping_cleanly(), keeping_options():

@@ -32,8 +32,8 @@ class Runs:
 
     def add(self, start: int, flags: Flags) -> None:
         marked = (flags & self._flag) != 0
-        self.total += int(marked.sum())
-        for first, end in (start + runs(marked)).tolist():
+        self.total += (count := int(np.count_nonzero(marked)))
+        for first, end in (start + runs(marked)).tolist() if count else ():
             if self.spans and sum(self.spans[-1]) == first:
                 self.spans[-1][1] += end - first
             elif len(self.spans) < MOST_RUNS:
@@ -47,8 +47,8 @@ class QualityRuns:
         self.stretches: list[tuple[int, int, Quality]] = []
 
     def add(self, start: int, quality: Flags) -> None:
-        edges = np.flatnonzero(np.diff(quality, prepend=-1, append=-1)).tolist()
-        for first, stop in pairwise(edges):
+        turns = np.flatnonzero(quality[1:] != quality[:-1]) + 1
+        for first, stop in pairwise([0, *turns.tolist(), len(quality)] if len(quality) else []):
             begun, verdict = start + first, Quality(quality[first])
             if self.stretches and self.stretches[-1][1:] == (begun, verdict):
                 begun = self.stretches.pop()[0]

@@ -10,6 +10,7 @@ Stamps that show when it was taken, by a loop that keeps no pace, wander away fr
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -33,6 +34,7 @@ _CYCLES = np.array(
     [2.0**bits / scale for bits in (8, 16, 24, 31, 32) for scale in (1, 1e3, 1e6)]
     + [length * 10.0**digits for length in (1, 6, 36, 864) for digits in range(10)]
 )
+_dot = partial(np.einsum, "i,i")  # `@` would wake threads that spin for longer than a file takes
 
 
 class StampError(ValueError):
@@ -270,8 +272,8 @@ def _fit_period(stamps: Values, runs: list[tuple[int, int]], rough: float) -> tu
                 origin = lateness[0] if math.isnan(origin) else origin
                 lateness -= origin
                 count, sums = count + len(rows), sums + np.array([rows.sum(), lateness.sum()])
-                mixed = rows @ lateness
-                products += [[rows @ rows, mixed], [mixed, lateness @ lateness]]
+                mixed = _dot(rows, lateness)
+                products += [[_dot(rows, rows), mixed], [mixed, _dot(lateness, lateness)]]
         scatter += products - np.outer(sums, sums) / max(1, count)
         freedom += count - 1
     (xx, xy), (_, yy) = scatter.tolist()
