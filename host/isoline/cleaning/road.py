@@ -15,7 +15,7 @@ from isoline.cleaning.file_rate import at_file_rate
 from isoline.cleaning.saved import SavedLead, clean_channel, lead_name
 from isoline.engine.leads import combined
 from isoline.engine.own_stage import with_stages
-from isoline.engine.piece import Change, Cleaned, with_markers
+from isoline.engine.piece import Change, Cleaned, gathered, with_markers
 from isoline.engine.samples import Engine, Samples
 from isoline.engine.stream import Cleaner, EngineMaker
 from isoline.errors import InputError
@@ -132,7 +132,7 @@ class Cleaning:
                 return
 
     def whole(self) -> Cleaned:
-        return Cleaned.join(list(self.pieces()))
+        return gathered(self.pieces(), self.length)
 
     def _lead_pieces(self, lead: Recording, skipped: int) -> Iterator[Cleaned]:
         first = int(skipped * CHUNK / lead.ratio)

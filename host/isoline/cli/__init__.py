@@ -1,5 +1,7 @@
 """The `isoline` command. Its modules import anything heavy inside their functions."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -15,6 +17,7 @@ from isoline.system.threads import ONE_BLAS_THREAD
 from isoline_firmware.version import __version__
 
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 @click.group(
@@ -35,10 +38,17 @@ def _fail(message: str, exit_code: int) -> NoReturn:
     sys.exit(exit_code)
 
 
+def _tune_process() -> None:
+    os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
+    # Looking for garbage among the libraries' objects took a seventh of a short run.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe has no minus sign
-    os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
+    _tune_process()
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with stopping_cleanly(), keeping_options():

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -20,6 +20,7 @@ from isoline_firmware.block import BAD
 from isoline_firmware.settings import Settings
 
 _ONE_PER_SAMPLE = ("raw_mv", "clean_mv", "flags", "quality", "reference_mv", "input_flags")
+_NO_SIGNAL = np.empty(0)
 
 
 class Marker(NamedTuple):
@@ -196,6 +197,27 @@ class Cleaned(Result):
             shapes=tuple(each._replace(sample=each.sample + by) for each in self.shapes),
             leads=tuple(lead.shifted(by) for lead in self.leads),
         )
+
+
+def gathered(pieces: Iterable[Cleaned], length: int) -> Cleaned:
+    """`Cleaned.join` for a whole stream of at most `length`, without holding its signal twice."""
+    signals: dict[tuple[int, str], Floats] = {}
+
+    def stored(piece: Cleaned, lead: int = -1) -> Cleaned:
+        for name in ("raw_mv", "clean_mv"):
+            values = getattr(piece, name)
+            if (lead, name) not in signals:
+                signals[lead, name] = np.empty((length, *values.shape[1:]))
+            signals[lead, name][piece.start : piece.stop] = values
+        leads = tuple(map(stored, piece.leads, count()))
+        return replace(piece, raw_mv=_NO_SIGNAL, clean_mv=_NO_SIGNAL, leads=leads, ahead=None)
+
+    def restored(piece: Cleaned, lead: int = -1) -> Cleaned:
+        raw_mv, clean_mv = (signals[lead, name][: len(piece)] for name in ("raw_mv", "clean_mv"))
+        leads = tuple(map(restored, piece.leads, count()))
+        return replace(piece, raw_mv=raw_mv, clean_mv=clean_mv, leads=leads)
+
+    return restored(Cleaned.join(map(stored, pieces)))
 
 
 def in_force(first: Settings, changes: Iterable[Change], sample: int) -> Settings:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import BinaryIO
 
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -98,6 +97,8 @@ def write_figure(
     """One strip or more, each below the last. A PDF takes as many pages of `paper` as they need."""
     with figure_style():
         if format == "pdf":
+            from matplotlib.backends.backend_pdf import PdfPages  # slow, and only this needs it
+
             with PdfPages(file, metadata={"Title": printable(title), "Creator": "Isoline"}) as pdf:
                 for page in _pages(_fitted(strips, paper), _PAGE_MM):
                     pdf.savefig(draw_sheet(Figure(), page, title, caption, paper))
