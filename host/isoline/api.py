@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from isoline.analysis.events import Event
 from isoline.analysis.hrv import Hrv, variability
 from isoline.analysis.intervals import Intervals, given_intervals
-from isoline.analysis.summary import Summary
+from isoline.analysis.summary import Summariser, Summary
 from isoline.analysis.tally import Tally
 from isoline.analysis.waves import Waves
 from isoline.cleaning.road import Cleaning, open_chosen
@@ -32,6 +32,7 @@ from isoline_firmware.block import CLIPPED
 from isoline_firmware.events import FAST_BPM, SLOW_BPM
 
 _OFTEN = 0.05  # of the samples
+_Sink = TypeVar("_Sink", Tally, Summariser)
 
 
 @dataclass(frozen=True)
@@ -160,13 +161,18 @@ def clean(
 
 @names_keywords
 def tallied(cleaned: Cleaned, fs: float | None = None, **options: Any) -> Tally:
+    return _given(Tally, cleaned, fs, **options)
+
+
+def _given(kind: type[_Sink], cleaned: Cleaned, fs: float | None = None, **options: Any) -> _Sink:
     if not isinstance(cleaned, Cleaned):
         raise InputError("results are found in a Cleaned: pass what isoline.clean returns")
     opening.check_rate(rate := cleaned.fs if fs is None else fs)
     options["started"] = options.get("started") or cleaned.started
-    tally = Tally(rate, **options)
-    tally.add(cleaned)
-    return tally
+    sink = kind(rate, **options)
+    for piece in cleaned.blocks():
+        sink.add(piece)
+    return sink
 
 
 @names_keywords
@@ -178,13 +184,14 @@ def summary(
     started: datetime | None = None,
 ) -> Summary:
     """The rates, kinds of beat and events of what `clean` returned, in all and by the hour."""
-    return tallied(cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm, started=started).summary()
+    limits = {"slow_bpm": slow_bpm, "fast_bpm": fast_bpm}
+    return _given(Summariser, cleaned, None, started=started, **limits).summary()
 
 
 @names_keywords
 def events(cleaned: Cleaned, *, slow_bpm: int = SLOW_BPM, fast_bpm: int = FAST_BPM) -> Events:
     """Its pauses, runs and other events. Finding none does not show that a heart is healthy."""
-    return Events(tallied(cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm).events())
+    return Events(_given(Summariser, cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm).events())
 
 
 def waves(cleaned: Cleaned) -> Waves:

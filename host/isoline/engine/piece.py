@@ -14,7 +14,7 @@ import numpy as np
 import isoline
 from isoline.engine.beats import Beats, beat_table, joined, moved, within
 from isoline.engine.result import Result
-from isoline.engine.samples import Flags, Floats, Indices, Samples, last_known
+from isoline.engine.samples import BLOCK_ROWS, Flags, Floats, Indices, Samples, last_known
 from isoline.errors import InputError
 from isoline_firmware.block import BAD
 from isoline_firmware.settings import Settings
@@ -177,6 +177,13 @@ class Cleaned(Result):
             settings=self.settings and in_force(self.settings, self.changes, start - 1),
             ahead=self.ahead and self.ahead[max(0, start - self.stop) : max(0, end - self.stop)],
         )
+
+    def blocks(self) -> Iterator["Cleaned"]:
+        """The same as a stream of short pieces, which a sink takes sooner and in less memory."""
+        edges = range(self.start + BLOCK_ROWS, self.stop, BLOCK_ROWS)
+        for start, stop in zip([self.start, *edges], [*edges, None], strict=True):
+            part = self.between(start, stop)
+            yield replace(part, warnings=(), ahead=None) if stop else part
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> list[Path]:
         """The same as `isoline.save(self, path, ...)`."""

@@ -54,7 +54,7 @@ def save(
         first=cleaned.start,
         has_markers=bool(cleaned.markers),
     )
-    return list(map(Path, Saver(outputs, about, {}).save([cleaned])["files"]))
+    return list(map(Path, Saver(outputs, about, {}).save(cleaned.blocks())["files"]))
 
 
 @names_keywords
@@ -73,5 +73,6 @@ def write_report(
     check_writable([Path(path)], force)
     settings, tally = _settings(cleaned), tallied(cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm)
     report = ReportBuilder(title or Path(path).stem, settings, (), tally)
-    report.add(cleaned)
+    for piece in cleaned.blocks():
+        report.add(piece)
     report.write(Path(path))
