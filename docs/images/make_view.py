@@ -14,13 +14,13 @@ from isoline.view.file_source import open_file
 from isoline.view.server import serving
 
 FS = 360
-MARKERS = {20: "walk", 30: "jump", 36: "rest"}  # second: text
-SHOWN_FROM = "0:24"
+MARKERS = {8: "tense", 16: "rest"}  # second: text
+SECONDS, SHOWN_FROM = 29, "0:05"
 COLOURS = 256
 
 
 def write_scene(path: Path) -> None:
-    lead = patient.patient_mv("moving")[:: patient.RATE // FS, 0]
+    lead = patient.patient_mv("moving")[:: patient.RATE // FS, 0][: SECONDS * FS]
     times = np.arange(len(lead)) / FS
     rows = (f"{at},{mv:.3f},{MARKERS.get(at, '')}\n" for at, mv in zip(times, lead, strict=True))
     path.write_text("time_s,ecg_mv,marker\n" + "".join(rows))
@@ -38,7 +38,7 @@ def main(path: Path) -> None:
             page.fill("#go", SHOWN_FROM)
             page.keyboard.press("Enter")
             page.locator("#legend", has_text="Beats only").wait_for()
-            page.locator("#legend", has_text="settling").wait_for(state="hidden")
+            page.locator("#readout-time", has_text=SHOWN_FROM).wait_for()
             picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     picture.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         path, optimize=True
