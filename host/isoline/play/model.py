@@ -11,13 +11,17 @@ from isoline.engine.samples import Floats, Indices
 from isoline.engine.stream import clean_whole
 from isoline.reference import beats, learned
 from isoline.reference import chain as float_chain
-from isoline_firmware.block import UNUSABLE
+from isoline_firmware.block import BAD, UNUSABLE
 from isoline_firmware.settings import Settings
 
 FIXED_TOLERANCE_UV = 2.0
 ADAPTIVE_TOLERANCE_DB = 1.0
-_SAME_BEAT_S = 0.012
+_SAME_BEAT_S = 0.004
 _LONE_BEATS = 0.05  # rounding can tip a doubtful beat either way
+_MOST_BAD = 0.5  # of a record; with more, a broken kernel may be the cause
+_RATED_BEATS = 14  # the rate's nine, and any that came after it
+_RATE_LEEWAY = 1.05
+_MOST_JUDGED_APART = 0.5
 _EDGE_S = 1
 _WHITE_S = 10
 _WHITE_TRIES = 5  # rounding in the first few updates can tip one try by a decibel
@@ -80,16 +84,41 @@ def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:
         if apart_db > ADAPTIVE_TOLERANCE_DB:
             yield f"on white noise the chain is {apart_db:.1f} dB from it"
 
-    fs, bare = settings.rate, fixed.replace(mains="off", baseline="off")
-    ours, theirs = (
-        clean_whole(bare, record).beats,
-        _model_beats(settings.detector, record.round(3), fs),
-    )
-    first, last = _EDGE_S * fs, len(record) - _EDGE_S * fs
+    yield from _detector_faults(fixed.replace(mains="off", baseline="off"), record)
+
+
+def _detector_faults(bare: Settings, record: Floats) -> Iterator[str]:
+    fs, cleaned = bare.rate, clean_whole(bare, record)
+    ours, theirs = cleaned.beats, _model_beats(bare.detector, record.round(3), fs)
+    if (is_bad := cleaned.quality == BAD).mean() < _MOST_BAD:  # the model lists beats there too
+        theirs = theirs[~is_bad[theirs.clip(0, len(is_bad) - 1)]]
+    first, last, near = _EDGE_S * fs, len(record) - _EDGE_S * fs, max(1, _SAME_BEAT_S * fs)
     lone = 0
     for found, others in ((ours, theirs), (theirs, ours)):
         inside = found[(found > first) & (found < last)]
-        near = np.searchsorted(others, [inside - _SAME_BEAT_S * fs, inside + _SAME_BEAT_S * fs])
-        lone += int(np.sum(near[0] == near[1]))
+        before = np.searchsorted(others, inside - near)
+        lone += int(np.sum(before == np.searchsorted(others, inside + near, "right")))
     if lone > max(2, _LONE_BEATS * len(theirs)):
         yield f"of about {len(theirs)} beats, {lone} are found by only one of the two"
+
+    # A mean lies among its terms, however they are weighed.
+    bpm = 60 * fs / np.diff(ours[-_RATED_BEATS:])
+    rate = cleaned.heart_rate if len(ours) >= _RATED_BEATS else None
+    if rate and not bpm.min() / _RATE_LEEWAY <= rate <= bpm.max() * _RATE_LEEWAY:
+        yield f"the last rate is {rate:g} bpm, from beats at {bpm.min():.0f} to {bpm.max():.0f}"
+
+    if bare.detector == "learned" and (share := _judged_apart(bare, record)) > _MOST_JUDGED_APART:
+        yield f"in white noise, {share:.0%} of the samples differ in quality"
+
+
+def _judged_apart(bare: Settings, record: Floats) -> float:
+    """In noise, since a clean record is good whatever the verdict's formulas are.
+
+    What the kernels call bad is left out: they have reasons for that which the model lacks.
+    """
+    record = record[: round(_WHITE_S * bare.rate)]
+    noisy = (record + np.random.default_rng(0).normal(0, record.std(), len(record))).round(3)
+    theirs = learned.detect(noisy, bare.rate)[1]
+    ours = clean_whole(bare, noisy).quality[: len(theirs)]
+    is_apart = ((ours != theirs) & (ours != BAD))[round(_EDGE_S * bare.rate) :]
+    return np.count_nonzero(is_apart) / (_WHITE_S * bare.rate)

@@ -1,8 +1,10 @@
 """Plays a noisy record to a board, and judges the answer against the twin and the float model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +25,8 @@ from isoline.play.model import (
 )
 from isoline_firmware.block import UNUSABLE
 from isoline_firmware.settings import Settings
+
+_STATUS = attrgetter("heart_rate", "mains_hz")
 
 
 @dataclass(frozen=True)
@@ -116,13 +120,17 @@ class Playback:
         return Check("Board against float model", self.model_agrees, detail)
 
 
-def find_mismatches(board: Filtered, twin: Filtered, delay: int) -> Mismatches:
-    """Compare samples, flags, quality, beats and status. Indices named are the input's."""
+def find_mismatches(
+    answers: Sequence[Filtered], expected: Sequence[Filtered], delay: int
+) -> Mismatches:
+    """Compare samples, flags, quality, beats and each block's status. Indices are the input's."""
+    board, twin = Filtered.join(answers), Filtered.join(expected)
     wrong = np.flatnonzero(
         (board.clean != twin.clean) | (board.flags != twin.flags) | (board.quality != twin.quality)
     )
     lone_beats = np.setxor1d(board.beat_table, twin.beat_table)["sample"]
-    status = [(each.heart_rate, each.mains_hz) for each in (board, twin)]
+    pairs = zip(map(_STATUS, answers), map(_STATUS, expected), strict=True)
+    status = [(said, due) for said, due in pairs if said != due]
     first = None
     if len(wrong):
         at = wrong[0]
@@ -133,9 +141,9 @@ def find_mismatches(board: Filtered, twin: Filtered, delay: int) -> Mismatches:
         )
     elif len(lone_beats):
         first = f"a beat at sample {lone_beats[0]} on which they differ"
-    elif status[0] != status[1]:
-        first = f"the last heart rate and mains: board {status[0]}, twin {status[1]}"
-    return Mismatches(len(wrong) or len(lone_beats) or int(status[0] != status[1]), first)
+    elif status:
+        first = f"a heart rate and mains: board {status[0][0]}, twin {status[0][1]}"
+    return Mismatches(len(wrong) or len(lone_beats) or len(status), first)
 
 
 class _RecordedBoard:
@@ -167,8 +175,11 @@ class _RecordedBoard:
         return answer
 
     def mismatches(self) -> Mismatches:
-        twin = Twin(self.settings).process(Samples.join(self._sent))
-        return find_mismatches(Filtered.join(self._answers), twin, self.delay)
+        """A board gives its rate and the mains once a block, so the twin gets the same blocks."""
+        sent, twin = Samples.join(self._sent), Twin(self.settings)
+        edges = pairwise(accumulate(map(len, self._answers), initial=0))
+        expected = [twin.process(sent[start:stop]) for start, stop in edges]
+        return find_mismatches(self._answers, expected, self.delay)
 
 
 def play(

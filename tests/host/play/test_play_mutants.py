@@ -17,33 +17,37 @@ from support.stages import noise_for, settings_for
 
 FS = 360
 BOARD_STAGES = [stage for stage in STAGES if stage.on_board]
-# What `play` cannot see, as docs/play.md says. Their own tests hold these to expected values.
-NOT_COMPARED = {"qrs_quality", "lead_check", "heart_rate", "qrs_kinds", "beat_kinds", "line_up"}
+# What the float model cannot see, as docs/play.md says. Their own tests hold these to expected
+# values, and the twin shows a board on which one of them gives another result.
+NOT_COMPARED = {"qrs_quality", "lead_check", "qrs_kinds", "beat_kinds", "line_up"}
 # Halving these kernels' work moves no beat, and the output by under 1 dB.
 TOO_SLIGHT = {"screen", "reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
-TOO_SLIGHT |= {"qrs_peaks", "learned_verdict", "r_peaks"}  # the last mends the others' marks
+TOO_SLIGHT |= {"qrs_peaks"}
 # These act only on a false beat, or on a reference that holds the heart.
 IDLE = {"qrs_check", "leak"}
+LEARNED = next(stage for stage in STAGES if (stage.option, stage.choice) == ("detector", "learned"))
 
 
 def first_uses():
     """Each kernel, with the first stage whose chain calls it."""
-    uses = {}
+    uses = {"r_peaks": LEARNED}  # which moves only this detector's marks
     for stage in BOARD_STAGES:
         for step in plan_chain(settings_for(stage)):
             uses.setdefault(step.kernel, stage)
     return {name: uses[name] for name in uses if name not in NOT_COMPARED | TOO_SLIGHT | IDLE}
 
 
-def twin_board():
+def twin_board(**binding):
     def configure(settings, auto_detector):
-        twin = Twin(settings)
+        twin = Twin(settings, **binding)
         return SimpleNamespace(
             settings=settings,
             delay=twin.delay,
             state=twin.state,
             latest_beat=twin.latest_beat,
-            blocks=lambda rows: [twin.process(rows)] if rows else [],
+            blocks=lambda rows: [
+                twin.process(rows[at : at + FS]) for at in range(0, len(rows), FS)
+            ],
         )
 
     return SimpleNamespace(configure=configure)
@@ -65,10 +69,10 @@ def mutant(kernel, deals_in_beats):
     return call
 
 
-def verdict(stage, ecg):
+def verdict(stage, ecg, **binding):
     record = ecg[:7200]
     added, reference = noise_for(stage, record)
-    return play(twin_board(), NoisyRecord(settings_for(stage), record, added, reference))
+    return play(twin_board(**binding), NoisyRecord(settings_for(stage), record, added, reference))
 
 
 @pytest.mark.parametrize("stage", BOARD_STAGES, ids=lambda stage: stage.choice)
@@ -92,3 +96,19 @@ def test_a_mutated_kernel_does_not(name, stage, ecg, monkeypatch):
     except StageError:
         passed = False
     assert not passed
+
+
+@pytest.mark.parametrize(
+    ("name", "stage"),
+    [
+        *((name, LEARNED) for name in ("learned_verdict", "r_peaks", "beat_kinds", "heart_rate")),
+        *((name, BOARD_STAGES[0]) for name in ("qrs_peaks", "qrs_quality", "qrs_kinds")),
+    ],
+    ids=lambda each: getattr(each, "choice", each),
+)
+def test_a_kernel_that_is_broken_on_the_board_alone_fails_against_the_twin(name, stage, ecg):
+    def bind(step):
+        kernel = jit.compiled_kernel(step)
+        return mutant(kernel, step.beats) if step.kernel == name else kernel
+
+    assert verdict(stage, ecg, bind=bind).checks[0].passed is False
