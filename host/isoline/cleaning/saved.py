@@ -91,7 +91,10 @@ class SavedLead:
     def laid_over(self, pieces: Iterable[Cleaned], first: int) -> Iterator[Cleaned]:
         """The pieces, from sample `first` on, with what was saved in the place of their own."""
         recording = self._recording
-        saved = open_recording(recording.files[0], channel=clean_channel(recording))
+        seconds = recording.signal.length / recording.file_fs  # which may be only the file's start
+        saved = open_recording(
+            recording.files[0], channel=clean_channel(recording), seconds=seconds
+        )
         clean = Cursor(saved.signal, first)
         starts, verdicts = self._verdicts
         for piece in pieces:

@@ -107,3 +107,16 @@ def test_a_report_is_not_written_under_a_figures_name(ecg_file, tmp_path):
     arguments = ("--out", tmp_path / "a.csv", "--report", tmp_path / "fig.PDF", "--channel", 0)
     isoline("clean", ecg_file, *arguments).assert_refused("isoline plot")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_the_start_of_a_long_table_is_plotted_without_reading_its_end(tmp_path, ecg, is_saved):
+    table = tmp_path / "long.csv"
+    np.save(tmp_path / "ecg.npy", np.resize(ecg, 900_000))
+    isoline("clean", tmp_path / "ecg.npy", "--fs", 360, "--units", "mV", "--out", table)
+    if not is_saved:
+        table.with_suffix(".csv.json").unlink()
+    with table.open("a") as file:
+        file.write("no sample here\n" * 500_000)  # for which the whole file is refused
+    assert isoline("plot", table, "--out", tmp_path / "a.svg").code == 0
+    assert isoline("plot", table, "--out", tmp_path / "b.svg", "--start", "40:00").code == 2
