@@ -69,10 +69,10 @@ class _Side:
     def mark(self, values: Floats, clipped: Mask) -> None:
         fresh = values[self._behind :]
         rows = np.flatnonzero(fresh >= self._highest - _AMPLIFIER.wobble_mv)
-        if not len(rows):
-            return
         # The highest value that is in sight of each row. No other row can raise it.
         tops = np.maximum.accumulate(np.maximum(fresh[rows], self._highest))
+        is_near = fresh[rows] >= tops - _AMPLIFIER.wobble_mv
+        rows, tops = rows[is_near], tops[is_near]
         rows_due = rows[rows < len(clipped)]
         if not len(rows_due):
             return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import starmap
+from itertools import chain, starmap
 
 from numpy.typing import ArrayLike
 
@@ -136,9 +136,10 @@ class Cleaner:
         """Every piece of a whole stream."""
         blocks = (block for samples in source for block in samples.blocks())
         for block in blocks:
-            yield self.process(block)
-            if not self._planned and (ahead := getattr(self.engine, "process_ahead", None)):
-                yield from starmap(self.accept, ahead(blocks))  # a twin takes all that are left
+            if self._planned or not hasattr(self.engine, "process_ahead"):
+                yield self.process(block)
+            else:  # a twin takes all that are left, and works on the next few meanwhile
+                yield from starmap(self.accept, self.engine.process_ahead(chain([block], blocks)))
         yield self.finish()
 
     def _completed(self, piece: Cleaned) -> Cleaned:
