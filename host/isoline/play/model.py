@@ -7,11 +7,13 @@ import numpy as np
 from isoline.analysis.metrics import ratio_db, rms
 from isoline.contract.checks import model_fault
 from isoline.engine.own_stage import own_stages
+from isoline.engine.piece import Cleaned
+from isoline.engine.runs import runs
 from isoline.engine.samples import Floats, Indices
 from isoline.engine.stream import clean_whole
 from isoline.reference import beats, learned
 from isoline.reference import chain as float_chain
-from isoline_firmware.block import BAD, UNUSABLE
+from isoline_firmware.block import BAD, SETTLING, UNUSABLE
 from isoline_firmware.settings import Settings
 
 FIXED_TOLERANCE_UV = 2.0
@@ -23,6 +25,7 @@ _RATED_BEATS = 14  # the rate's nine, and any that came after it
 _RATE_LEEWAY = 1.05
 _MOST_JUDGED_APART = 0.5
 _EDGE_S = 1
+_STEP_REACH_S = 1.2  # of the baseline's averages
 _WHITE_S = 10
 _WHITE_TRIES = 5  # rounding in the first few updates can tip one try by a decibel
 
@@ -34,6 +37,18 @@ def float_model(settings: Settings, signal: Floats, reference: Floats | None = N
     options |= {stage.row.option: stage.model for stage in own_stages(options)}
     noise = None if reference is None else reference.round(3)
     return float_chain.clean(signal.round(3), noise, **options)
+
+
+def apart_from_steps(exact: Floats, cleaned: Cleaned) -> Floats:
+    """The model's output, with the chain's own around each step that the chain took out.
+
+    The model has only steps that take a few milliseconds. The kernels also find slower ones.
+    """
+    is_near, reach = np.zeros(len(cleaned), bool), round(_STEP_REACH_S * cleaned.fs)
+    for start, stop in runs((cleaned.flags & SETTLING) != 0):
+        if start > 0 and stop < len(cleaned):
+            is_near[max(0, start - reach) : stop + reach] = True
+    return np.where(is_near, cleaned.clean_mv, exact) if is_near.mean() < _MOST_BAD else exact
 
 
 def without_model(settings: Settings) -> str | None:
@@ -75,7 +90,8 @@ def stage_faults(settings: Settings, record: Floats) -> Iterator[str]:
     cleaned = clean_whole(fixed, record)
     if (cleaned.flags & UNUSABLE).any():
         return
-    distance_uv = 1000 * rms(cleaned.clean_mv - float_model(fixed, record))
+    exact = apart_from_steps(float_model(fixed, record), cleaned)
+    distance_uv = 1000 * rms(cleaned.clean_mv - exact)
     if distance_uv > FIXED_TOLERANCE_UV:
         yield f"the fixed filters alone are {distance_uv:.1f} µV RMS from it"
 

@@ -19,6 +19,7 @@ from isoline.link.board_stream import BoardStream
 from isoline.play.model import (
     ADAPTIVE_TOLERANCE_DB,
     FIXED_TOLERANCE_UV,
+    apart_from_steps,
     float_model,
     stage_faults,
     without_model,
@@ -204,6 +205,7 @@ def play(
     is_whole = np.isfinite(trial.noisy).all() and not (cleaned.flags & UNUSABLE).any()
     if is_whole and not without_model(settings):
         exact = float_model(settings, trial.noisy, trial.reference)[:count]
+        exact = apart_from_steps(exact, cleaned)
         distance, exact_improvement = 1000 * rms(cleaned.clean_mv - exact), improvement(exact)
     return Playback(
         trial,

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from isoline.engine.jit import compiled_kernel
 from isoline.link.board import Board
 from isoline.play.playback import NoisyRecord, play
+from isoline_firmware.block import SETTLING
 from isoline_firmware.kernels import comb, unanr
 from isoline_firmware.settings import Settings
 from support.command import isoline
@@ -185,3 +186,12 @@ def test_nothing_is_overwritten_without_force_and_the_input_never(port, record, 
     assert isoline(*arguments).code == 0
     isoline(*arguments).assert_refused("--force")
     isoline(*arguments, "--force", "--report", f"{record}.hea").assert_refused("input")
+
+
+def test_a_slow_step_of_the_electrodes_is_no_fault_of_the_board(ecg, port):
+    settings = Settings(360)
+    record = ecg[:7200] + np.interp(np.arange(7200), [3600, 3612], [0, 4])
+    with Board(port) as board:
+        playback = play(board, NoisyRecord(settings, record, 0 * record, None))
+    assert (playback.cleaned.flags[3500:3700] & SETTLING).any()
+    assert playback.model_agrees
