@@ -47,7 +47,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_stamp(cell: str) -> bool:
-    return len(cell := cell.strip(PADDING)) <= _LONGEST and _CLOCK.search(cell) is not None
+    is_short = len(cell.strip(PADDING)) <= _LONGEST
+    return is_short and ":" in cell and _CLOCK.search(cell) is not None
 
 
 @lru_cache(_REMEMBERED)
