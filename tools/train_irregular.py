@@ -30,7 +30,7 @@ def examples(record: Record) -> tuple[np.ndarray, np.ndarray]:
     entries, columns = entries_of(record.beats, record.changes), []
     for weights in np.eye(len(rhythm.WEIGHTS), dtype=int) * 16 * UNIT:  # large, for precision
         finder = EventFinder(record.fs)
-        np.frombuffer(finder.rules.steps[0].memory, np.int32)[:] = weights
+        np.frombuffer(finder.rules.weights, np.int32)[:] = weights
         finder.add(entries)
         columns.append(entries[:, ENTRY_EVIDENCE] / (16 * 256))
     weighed = entries[:, ENTRY_EVIDENCE] != 0

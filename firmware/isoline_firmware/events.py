@@ -4,7 +4,6 @@ A board and the host run these same rules: see docs/events.md. They describe; th
 """
 
 from .block import ENTRY_SAMPLE, ENTRY_WHAT, ENTRY_WORDS, zeros
-from .design.chain import native_kernel
 from .errors import SettingsError
 from .kernels.episodes import FOUND, FOUND_WORDS, ONGOING, UNFINISHED, episodes_step
 from .kernels.rhythm import rhythm_step
@@ -41,24 +40,26 @@ class Rules:
         slow_bpm: int = SLOW_BPM,
         fast_bpm: int = FAST_BPM,
         rows: int = 1,
-        bind: "Any" = native_kernel,
+        bind: "Any" = None,
     ) -> None:
         check_limits(slow_bpm, fast_bpm)
         self.entries = zeros(ENTRY_WORDS * rows)
-        self.steps = (
-            rhythm_step(rate_mhz),
-            episodes_step(rate_mhz, int(slow_bpm), int(fast_bpm), rows),
-        )
-        self._calls = [(bind(step), step.state, step.memory) for step in self.steps]
+        if bind is None:
+            from .design.chain import native_kernel as bind
+        # Neither that import nor a Step is kept, since each would hold designing code on a board.
+        rhythm = rhythm_step(rate_mhz)
+        episodes = episodes_step(rate_mhz, int(slow_bpm), int(fast_bpm), rows)
+        self.weights, self._episodes = rhythm.memory, episodes.state
+        self._calls = [(bind(step), step.state, step.memory) for step in (rhythm, episodes)]
 
     @property
     def ongoing(self) -> int:
         """Bit n is set from when EVENTS[n] is recognised until it is returned."""
-        return self.steps[1].state[ONGOING]
+        return self._episodes[ONGOING]
 
     def unfinished(self) -> "list[Any]":
         """The ongoing events, as they would be returned if they ended now."""
-        state = self.steps[1].state
+        state = self._episodes
         return [state[at : at + FOUND_WORDS] for at in UNFINISHED if self.ongoing >> state[at] & 1]
 
     def add(self, sample: int, what: int) -> "tuple[Any, ...]":

@@ -68,7 +68,7 @@ class Filters:
     """What is left of a Chain once it is built: the calls, and what a host must know of them."""
 
     row_us = 0  # what the slowest kernel took for a row, if they were timed
-    bank: "Any" = None  # the step that keeps beat shapes, after the function that reads one
+    bank: "Any" = None  # the function that reads the usual beat shape, and the state that holds it
 
     def __init__(
         self, calls: "list[Any]", ring: "Any", channels: int, facts: "dict[str, Any]"

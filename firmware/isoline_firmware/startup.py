@@ -3,6 +3,8 @@
 import gc
 import sys
 
+from .viper import micropython
+
 # Garbage that piles up scatters what is kept over the whole heap, and a long delay line then finds
 # no room. Streaming allocates nothing, so this never interrupts it.
 _COLLECT_AFTER_BYTES = 32768
@@ -20,7 +22,6 @@ def run() -> None:
     from .board.device import Device
     from .link.codec import CTRL_C
     from .link.server import Server
-    from .viper import micropython
 
     server = Server(Device())
     # The server watches for Ctrl-C itself, so that one damaged byte cannot stop a stream.

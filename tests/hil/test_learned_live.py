@@ -7,8 +7,8 @@ from isoline.engine.stream import Cleaned, clean_whole
 from isoline_firmware.block import GAP
 from support.lockstep import lockstep_pico
 
-# Over the envelope detector. The aim was 50 kB: this holds what docs/learned.md reports.
-EXTRA_HEAP = 63 * 1024
+ENVELOPE_HEAP = 73 * 1024
+EXTRA_HEAP = 55 * 1024  # over the envelope detector
 EXTRA_BUSY_PERCENT = 25
 
 
@@ -35,4 +35,5 @@ def test_it_keeps_up_fits_and_matches_the_twin():
     np.testing.assert_array_equal(cleaned.clean_mv, twin.clean_mv)
     np.testing.assert_array_equal(cleaned.beats, twin.beats)
     assert busy - busy_without <= EXTRA_BUSY_PERCENT
+    assert heap_without <= ENVELOPE_HEAP
     assert heap - heap_without <= EXTRA_HEAP

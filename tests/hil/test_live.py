@@ -1,5 +1,6 @@
 """Live streams from an emulated board's front-end, which is the patient, in lockstep."""
 
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -10,12 +11,15 @@ from isoline.bench.speed.patient_fit import fed_mv, fit_to_patient
 from isoline.emulation.virtual import VirtualDevice
 from isoline.engine.piece import Cleaned
 from isoline.engine.samples import Samples
+from isoline.engine.stream import clean_whole
 from isoline.engine.twin import Twin
 from isoline.errors import InputError
 from isoline.recording import Recorder
 from isoline.recording.replay import replay
 from isoline_firmware.block import GAP
 from isoline_firmware.design.stages import choices
+from isoline_firmware.link.messages import MAX_ROWS
+from isoline_firmware.live.stream import Live
 from support.line import Line
 from support.lockstep import LOCKSTEP, lockstep_pico, lockstep_virtual
 from support.pico import mpremote, pico
@@ -57,6 +61,35 @@ def test_a_stalled_host_gives_one_gap_of_the_right_length(stepped):
     # The reader resumes an eighth of the buffer inside its edge.
     assert stall.lost == pytest.approx(stall.stall_s * 250 - 7 / 8 * stall.buffer, abs=25)
     assert abs(stall.slip) < 0.1
+
+
+def test_a_late_reader_gets_long_blocks_with_everything_in_its_row(monkeypatch):
+    """The board filters each of them in parts."""
+    taken = []
+
+    def pressed_row(_waiting, count, _rate):
+        row = 301 - sum(taken)
+        taken.append(count)
+        return row if 0 <= row < count else -1
+
+    monkeypatch.setattr(Live, "_button", SimpleNamespace(row=pressed_row, close=int))
+    with (
+        lockstep_virtual() as (board, run),
+        board.live(360, seconds=8, reference=True, detector="envelope") as live,
+    ):
+        updates = []
+        for update in live.updates():
+            updates.append(update)
+            if len(update.raw) < MAX_ROWS:
+                run(2)
+    raw = Samples.join([update.raw for update in updates])
+    cleaned = Cleaned.join([update.cleaned for update in updates])
+    twin = clean_whole(live.settings, raw.primary / 1000, raw.reference / 1000, raw.flags)
+    assert np.median([len(update.raw) for update in updates]) == MAX_ROWS > 3 * max(taken)
+    assert len(twin.beats) > 5
+    for name in ("clean_mv", "quality", "beats"):
+        np.testing.assert_array_equal(getattr(cleaned, name), getattr(twin, name))
+    assert [marker.sample for marker in live.markers] == [301]
 
 
 def test_changes_of_settings_lose_nothing_and_replay_exactly(board, tmp_path):

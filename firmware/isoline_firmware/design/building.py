@@ -33,8 +33,9 @@ def _filters(device: "Device", settings: Settings) -> Filters:
     def bind(step: "Any") -> "Any":
         if step not in kernels:
             kernels[step] = device.bind(step)
-            if step.kernel == "beat_shapes":  # whose file is about to be forgotten
-                banks.append((kernel_module(step.kernel).usual_shape, step))
+            # Its file is about to be forgotten, and the Step would keep all designing code alive.
+            if step.kernel == "beat_shapes":
+                banks.append((kernel_module(step.kernel).usual_shape, step.state))
         return kernels[step]
 
     def after_stage(steps: "Any", later: "Any") -> None:

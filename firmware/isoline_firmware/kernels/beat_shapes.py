@@ -58,6 +58,10 @@ from ..settings import Settings
 from ..viper import const, micropython, ptr16, ptr32, uint
 from .ring import ring_size
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 LAG_MS = const(900)
 BEFORE_MS = const(290)  # of a shape, before its R peak
 
@@ -470,9 +474,8 @@ def shapes_step(settings: Settings) -> Step:
     return step
 
 
-def usual_shape(step: Step) -> "list[int]":
+def usual_shape(state: "Sequence[int]") -> "list[int]":
     """In µV, a value for each sample from BEFORE_MS before its R peak. Empty before any beat."""
-    state = step.state
     first = (state[_USUAL] + state[_SAMPLES]) >> 2
     return [
         ((state[first + (at >> 1)] >> 16 * (at & 1) & _WRAP) - _ZERO + 2) >> 2

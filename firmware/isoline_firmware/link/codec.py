@@ -87,12 +87,12 @@ def _unescape(frame: ptr8, wire: ptr8, count: int) -> int:
 class Frame:
     """One frame's buffers, reused so that streaming allocates nothing.
 
-    A frame `sharing` another's bytes has its own wire, but the same payload.
+    A frame that is only ever decoded can be decoded `in_place`, and so needs only its wire.
     """
 
-    def __init__(self, sharing: "Frame | None" = None, wire_bytes: int = MAX_WIRE) -> None:
-        self.wire = bytearray(wire_bytes)
-        self._bytes: bytearray = sharing._bytes if sharing else bytearray(_MAX_FRAME + _CRC_BYTES)
+    def __init__(self, wire: "bytearray | None" = None, in_place: bool = False) -> None:
+        self.wire = wire or bytearray(MAX_WIRE)
+        self._bytes = self.wire if in_place else bytearray(_MAX_FRAME + _CRC_BYTES)
         self.payload = memoryview(self._bytes)[HEADER_BYTES : HEADER_BYTES + MAX_PAYLOAD]
         self.version = self.kind = self.sequence = self.length = 0
 

@@ -13,9 +13,8 @@ READ_HEADER_BYTES = const(5)
 
 
 @micropython.viper
-def unpack_rows(payload: ptr8, block: ptr32, count: int, channels: int):
-    """Fill SIGNAL, FLAGS and, with two channels, REFERENCE."""
-    at = 0
+def unpack_rows(payload: ptr8, block: ptr32, count: int, channels: int, at: int):
+    """Fill SIGNAL, FLAGS and, with two channels, REFERENCE, from byte `at` on."""
     for row in range(count):
         first = row * COLUMNS
         block[first + FLAGS] = payload[at] & 0xF
@@ -40,12 +39,11 @@ def pack_rows(payload: ptr8, block: ptr32, count: int, channels: int, at: int) -
 
 
 @micropython.viper
-def pack_quality(payload: ptr8, block: ptr32, count: int, at: int) -> int:
-    """Write two bits a row, the first row's lowest; return the end."""
+def pack_quality(payload: ptr8, block: ptr32, count: int, at: int):
+    """Write two bits a row, the first row's lowest."""
     for row in range(count):
         earlier = payload[at + (row >> 2)] if row & 3 else 0
         payload[at + (row >> 2)] = earlier | block[row * COLUMNS + QUALITY] << ((row & 3) << 1)
-    return at + ((count + 3) >> 2)
 
 
 @micropython.viper
@@ -62,12 +60,17 @@ def pack_status(payload: ptr8, block: ptr32, count: int, at: int) -> int:
 
 
 @micropython.viper
-def pack_beats(payload: ptr8, block: ptr32, count: int, at: int, ring: ptr32, words: int) -> int:
-    """Write each beat's row, then its first `words` fields in two bytes each; return the end."""
+def pack_beats(
+    payload: ptr8, block: ptr32, count: int, at: int, first: int, ring: ptr32, words: int
+) -> int:
+    """Write each beat's row, counted from `first`, then its first `words` fields in two bytes each.
+
+    Returns the end.
+    """
     for row in range(count):
         beat = block[row * COLUMNS + BEAT]
         if beat:
-            payload[at] = row
+            payload[at] = first + row
             at += 1
             for field in range(beat, beat + words):
                 payload[at] = ring[field] & 0xFF

@@ -2,6 +2,7 @@
 
 import gc
 
+from ..block import COLUMNS, new_block
 from ..errors import BAD_REQUEST, refusal
 from ..loading import design
 from . import messages
@@ -28,6 +29,7 @@ def answer(server: "Server", kind: int) -> int:
     """Carry out CONFIGURE, BLOCK, TIME or STATE, and return the length of its reply."""
     if kind == messages.CONFIGURE:
         gc.collect()
+        server.block = new_block(messages.MAX_ROWS)
         server.filters = built = design(
             "design.building", "build", server.device, server.get_json()
         )
@@ -43,8 +45,16 @@ def answer(server: "Server", kind: int) -> int:
         raise refusal(BAD_REQUEST, "a block holds whole rows")
     if not 0 < count <= messages.MAX_ROWS:
         raise refusal(BAD_REQUEST, "a block holds 1 to %d rows" % messages.MAX_ROWS)
-    unpack_rows(request.payload, block, count, filters.channels)
+    most, first = len(block) // COLUMNS, 0  # a live stream's block is shorter than a request
     if kind == messages.TIME:
+        if count > most:
+            raise refusal(BAD_REQUEST, "this stream can time %d rows at most" % most)
+        unpack_rows(request.payload, block, count, filters.channels, 0)
         return server.put_json(filters.time(server.device, block, count))
-    filters.process(block, count)
-    return server.put_clean(filters, count, 0)
+    while first < count:
+        part = min(most, count - first)
+        unpack_rows(request.payload, block, part, filters.channels, first * row_bytes)
+        filters.process(block, part)
+        length = server.put_clean(0, count, first, part)
+        first += part
+    return length

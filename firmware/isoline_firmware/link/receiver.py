@@ -1,7 +1,7 @@
 """Gathers bytes into frames, and tells a real Ctrl-C from line noise."""
 
 from ..board.clock import ticks_diff, ticks_ms
-from .codec import CR, CTRL_C, END, Frame
+from .codec import CR, CTRL_C, END, MAX_WIRE, Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +12,6 @@ WHOLE = 1
 DAMAGED = 2
 
 _CTRL_C_QUIET_MS = 250
-_WIRE_BYTES = 800  # the longest BLOCK with every byte escaped, or a full payload of JSON
 
 
 class Receiver:
@@ -22,8 +21,8 @@ class Receiver:
     a delimiter follows shortly, which shows that it was part of a frame.
     """
 
-    def __init__(self, transport: "Any", sharing: Frame) -> None:
-        self.frame = Frame(sharing, _WIRE_BYTES)
+    def __init__(self, transport: "Any") -> None:
+        self.frame = Frame(in_place=True)
         self.transport = transport
         self._filled = 0
         self._ctrl_c_at: int | None = None
@@ -44,7 +43,7 @@ class Receiver:
             if filled > 1 and wire[filled - 2] in (CR, CTRL_C):
                 raise KeyboardInterrupt
             self._ctrl_c_at = ticks_ms()
-        if filled == _WIRE_BYTES:
+        if filled == MAX_WIRE:
             wire[0] = wire[filled - 1]
             self._filled = 1
         if (

@@ -4,7 +4,7 @@ import gc
 import json
 
 from .. import errors
-from ..block import REPORTED_FIELDS, new_block
+from ..block import REPORTED_FIELDS
 from ..board.storage import STANDALONE_FILE
 from ..errors import BAD_REQUEST, refusal
 from ..loading import design, forget_since, load, loaded
@@ -12,7 +12,7 @@ from ..version import KERNELS, PROTOCOL, __version__
 from ..viper import const
 from . import messages
 from .codec import MAX_PAYLOAD, Frame
-from .packing import pack_beats, pack_quality, pack_rows, pack_status
+from .packing import SAMPLE_BYTES, pack_beats, pack_quality, pack_rows, pack_status
 from .receiver import DAMAGED, WHOLE, Receiver
 
 TYPE_CHECKING = False
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..board.device import Device
-    from ..loading import Filters
 
 _IDLE_WAIT_MS = const(50)
 _SHARED_WAIT_MS = const(5)  # on the serial port, while another transport waits its turn
@@ -31,18 +30,20 @@ class Server:
     """One request at a time. A request that comes again is answered again, not done again.
 
     `saved` holds the standalone settings, if there are any. `transport` brought the `request`.
+    The `reply` goes out through that request's wire. A stream's rows pass through `filters` in
+    `block`.
     """
 
     def __init__(self, device: "Device") -> None:
         self.device = device
         self.port = self.transport = device.port()
-        self.request = self.reply = Frame()
-        self.receivers = [Receiver(self.port, self.reply)]
-        self._reply_bytes = 0
+        self.receivers = [Receiver(self.port)]
+        self.request = self.receivers[0].frame
+        self.reply = Frame(self.request.wire)
         self._answered = -1
         self._resend = bytes(self.reply.wire[: self.reply.encode(messages.RESEND, 0, 0)])
-        self.block = new_block(messages.MAX_ROWS)
-        self.filters: Filters | None = None
+        self.block: Any = None
+        self.filters: Any = None
         self.saved = device.storage.load(STANDALONE_FILE)
         self._acquisition: Any = None
         self._playing: Any = None
@@ -91,25 +92,26 @@ class Server:
                 self._allocated = self.device.heap_used() - self._heap_mark
             if fresh:
                 self._answer()
-            transport.write(self.reply.wire, self._reply_bytes)
+            reply = self.reply
+            reply.wire = self.request.wire
+            transport.write(reply.wire, reply.encode(reply.kind, reply.sequence, reply.length))
             if fresh and (kind == messages.CONFIGURE or kind == messages.STATUS):
                 gc.collect()
                 self._heap_mark = self.device.heap_used()
 
     def _answer(self) -> None:
-        request = self.request
-        kind = request.kind | messages.REPLY
+        request, reply = self.request, self.reply
+        reply.kind, reply.sequence = request.kind | messages.REPLY, request.sequence
         try:
             self._check(request)
             self._answered = request.sequence
-            length = self._carry_out(request.kind)
+            reply.length = self._carry_out(request.kind)
         except Exception as error:  # whatever fails, the host hears of it and the link lives on
-            kind = messages.ERROR
+            reply.kind = messages.ERROR
             code, text = errors.explain(error)
-            length = self.reply.put(bytes([code]) + text.encode()[:_MAX_ERROR_BYTES])
+            reply.length = reply.put(bytes([code]) + text.encode()[:_MAX_ERROR_BYTES])
             if self._answered != request.sequence:
                 self._answered = -1  # the stored reply no longer belongs to that request
-        self._reply_bytes = self.reply.encode(kind, request.sequence, length)
 
     def _check(self, request: Frame) -> None:
         kind = request.kind
@@ -153,13 +155,17 @@ class Server:
             return load("link.log_requests").answer(self, kind)
         return 0 if kind == messages.STOP else self._live_code().answer(kind)
 
-    def put_clean(self, filters: "Filters", count: int, at: int) -> int:
-        """Write the chain's output from byte `at` of the reply on, and return the end."""
-        payload, block = self.reply.payload, self.block
-        at = pack_rows(payload, block, count, 1, at)
-        at = pack_quality(payload, block, count, at)
-        at = pack_status(payload, block, count, at)
-        return pack_beats(payload, block, count, at, filters.ring, self._beat_words)
+    def put_clean(self, at: int, total: int, first: int, count: int) -> int:
+        """Write the block's `count` rows as those from `first` on, of `total` that start at byte
+        `at` of the reply. `first` is a multiple of four. Returns the reply's length so far."""
+        reply, block = self.reply, self.block
+        pack_rows(reply.payload, block, count, 1, at + SAMPLE_BYTES * first)
+        at += SAMPLE_BYTES * total
+        pack_quality(reply.payload, block, count, at + first // 4)
+        at = pack_status(reply.payload, block, count, at + (total + 3) // 4)
+        at, ring = reply.length if first else at, self.filters.ring
+        reply.length = pack_beats(reply.payload, block, count, at, first, ring, self._beat_words)
+        return reply.length
 
     def put_json(self, value: "Any") -> int:
         return self.reply.put(json.dumps(value).encode())
@@ -174,7 +180,7 @@ class Server:
 
     def _stop(self) -> None:
         """End whatever stream there is."""
-        self.filters = None
+        self.filters = self.block = None
         if self._acquisition:
             self._acquisition.stop()
         if (self._acquisition or self._playing) and not self.saved:

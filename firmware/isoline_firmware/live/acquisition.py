@@ -71,7 +71,7 @@ class Acquisition:
             return server.put_json(live.prepare(server.get_json(), self._link_load))
         if kind == messages.RUN:
             live.run()
-            server.filters = live.filters
+            server.filters, server.block = live.filters, live.block
             self._busy_us()
             return 0
         if live.filters is None:
@@ -82,7 +82,7 @@ class Acquisition:
 
     def _open(self, request: "dict[str, Any]") -> "dict[str, int]":
         gc.collect()
-        live = Live(self._hardware, self._server.block, request["rate"], request["reference"])
+        live = Live(self._hardware, None, request["rate"], request["reference"])
         rate_mhz, signals = live.sampler.rate_mhz, live.sampler.channels + 1
         self._link_load = live.link_load(self._server.transport, SAMPLE_BYTES * signals)
         if self._link_load > MOST_LOAD:
@@ -101,20 +101,27 @@ class Acquisition:
         return {"rate_mhz": rate_mhz, "buffer": held}
 
     def _read(self, live: Live) -> int:
-        request, block = self._server.request, self._server.block
-        payload = self._server.reply.payload
+        request, payload = self._server.request, self._server.reply.payload
         if request.length != 1 or not 0 < request.payload[0] <= messages.MAX_ROWS:
             raise refusal(BAD_REQUEST, "a read asks for 1 to %d rows" % messages.MAX_ROWS)
-        count = live.take(request.payload[0])
-        at = pack_rows(payload, block, count, live.sampler.channels, READ_HEADER_BYTES)
-        live.filter(count)
+        asked, channels = request.payload[0], live.sampler.channels
+        total = min(asked, live.wait(asked))
+        at, clean_at = READ_HEADER_BYTES, READ_HEADER_BYTES + SAMPLE_BYTES * channels * total
+        first = payload[4] = 0
+        while first < total:
+            count = live.take(total - first)
+            at = pack_rows(payload, live.block, count, channels, at)
+            live.filter(count)
+            length = self._server.put_clean(clean_at, total, first, count)
+            if live.pressed >= 0:
+                payload[4] = first + live.pressed + 1
+            first += count
         busy_us = self._busy_us()
-        payload[0] = count
+        payload[0] = total
         payload[1] = busy_us & 0xFF
         payload[2] = busy_us >> 8 & 0xFF
         payload[3] = busy_us >> 16
-        payload[4] = live.pressed + 1
-        return self._server.put_clean(live.filters, count, at)
+        return length
 
     def _busy_us(self) -> int:
         """Time since the last call that was not spent waiting, plus that of the callbacks."""

@@ -50,6 +50,7 @@ class Standalone:
     """`saved` holds `rate`, `reference`, `chain` (options of Settings), `plot` and perhaps `log`.
 
     A `trial` goes as far as showing that they would work, and writes nothing.
+    `block` is as for Live.
     """
 
     def __init__(
@@ -61,15 +62,13 @@ class Standalone:
         trial: bool = False,
     ) -> None:
         self._port = port
-        self._block = block
-        self._rows = len(block) // COLUMNS
-        self._text = bytearray(self._rows * _LINE_BYTES) if saved["plot"] else None
         if not trial:
             saved["chain"].setdefault("detector", UNNAMED_DETECTOR)
         keep = saved.get("log")
         stall_ms = SLOWEST_ERASE_MS if keep else 0
         self.live = live = Live(hardware, block, saved["rate"], saved["reference"], stall_ms)
         try:
+            self._text = bytearray(live.most_rows * _LINE_BYTES) if saved["plot"] else None
             logging = keep and load("live.logged").Logging(hardware.device, live, keep)
             line_bytes = _USUAL_LINE_BYTES if self._text else 0
             facts = live.prepare(saved["chain"], live.link_load(port, line_bytes))
@@ -87,10 +86,10 @@ class Standalone:
         live = self.live
         wait_ms = live.due_ms(live.block_rows)
         if not wait_ms:
-            count = live.take(self._rows)
+            count = live.take(live.most_rows)
             live.filter(count)
             if self._text:
-                self._port.write(self._text, format_lines(self._text, self._block, count))
+                self._port.write(self._text, format_lines(self._text, live.block, count))
         return wait_ms
 
     def close(self) -> None:

@@ -2,7 +2,7 @@
 
 import gc
 
-from ..block import BAD, BEAT, COLUMNS, HEART_RATE, LIVE_BLOCK_MS, QUALITY
+from ..block import BAD, BEAT, COLUMNS, HEART_RATE, LIVE_BLOCK_MS, QUALITY, new_block
 from ..board.clock import ticks_diff, ticks_ms
 from ..errors import BAD_REQUEST, WiringError, refusal
 from ..loading import Designing, design, load
@@ -20,6 +20,7 @@ SLOWEST_ERASE_MS = const(400)  # of a flash sector; callbacks run between one an
 _FRAMING_BYTES_PER_S = const(700)  # twenty requests and replies, less their samples
 _SILENCE_MS = const(1000)
 _BLINK_BLOCKS = const(2)
+_SPARE_ROWS = const(2)  # that arrive while the board wakes
 _PAUSE_AT_SHIFT = const(3)  # designing pauses once an eighth of the ring is waiting
 
 
@@ -36,6 +37,7 @@ def _has_trusted_beat(block: ptr32, count: int) -> int:
 class Live:
     """Opens the front-end. `prepare` then builds a chain, and `run` puts it to use.
 
+    Rows pass through `block`. If none is given, it is one of little more than `block_rows`.
     `pressed` is the row, of those last taken, at which the button was pressed; or -1.
     A `log` gets every row, and keeps the LED lit once it has failed. A sampler that can is made to
     outlast a stall of `stall_ms`.
@@ -65,7 +67,9 @@ class Live:
         self.block_rows = (self.sampler.rate_mhz * LIVE_BLOCK_MS + 500000) // 1000000
         self.filters: Any = None
         self._hardware = hardware
-        self._block = block
+        # A reply holds the quality of four rows in a byte.
+        self.block = block or new_block((self.block_rows + _SPARE_ROWS + 3) // 4 * 4)
+        self.most_rows = len(self.block) // COLUMNS
         self.fixed = {"rate": self.sampler.rate_mhz / 1000, "reference": reference}
         self.prepared: Any = None
         self._lit_blocks = self._fed_at = 0
@@ -91,7 +95,7 @@ class Live:
                 self._designing, arguments = Designing(), dict(options, **self.fixed)
                 self._building = load("design.trial").building_timed(
                     self._hardware.device,
-                    self._block,
+                    self.block,
                     arguments,
                     MOST_LOAD - link_load,
                     self.filters is not None,
@@ -122,7 +126,7 @@ class Live:
         first = self.filters is None
         self.filters, self.prepared = self.prepared, None
         # The chain is given the block in parts, so short that a soft sampler misses no tick.
-        block, rows = self._block, len(self._block) // COLUMNS
+        block, rows = self.block, self.most_rows
         self._part_rows, self._parts = rows, [block]
         if self.sampler.soft:
             size = self._part_rows = max(
@@ -148,32 +152,36 @@ class Live:
             raise WiringError("the front-end stopped sending samples: check its wiring")
         return missing * 1000000 // self.sampler.rate_mhz + 1
 
-    def take(self, most: int) -> int:
-        """Wait for a block's worth, put up to `most` rows in the block as µV, and count them."""
+    def wait(self, most: int) -> int:
+        """Wait for a block's worth of rows, or for `most` if that is fewer; say how many wait."""
         while wait_ms := self.due_ms(min(most, self.block_rows)):
             self._hardware.sleep(wait_ms)
-        waiting = self.sampler.ring.waiting()
-        count = min(most, waiting)
+        return self.sampler.ring.waiting()
+
+    def take(self, most: int) -> int:
+        """`wait`, put up to `most` rows in the block as µV, and count them."""
+        waiting = self.wait(most)
+        count = min(most, waiting, self.most_rows)
         if self._button:
             self.pressed = self._button.row(waiting, count, self.sampler.rate_mhz // 1000)
-        self.sampler.ring.take(self._block, count)
-        self._calibration.apply(self._block, count, self.sampler.channels)
+        self.sampler.ring.take(self.block, count)
+        self._calibration.apply(self.block, count, self.sampler.channels)
         return count
 
     def filter(self, count: int) -> None:
         """Run the chain over the rows taken, and blink at a beat unless the signal is bad."""
         left, log = count, self.log
         if log:
-            log.add(self._block, count, self.pressed)
+            log.add(self.block, count, self.pressed)
         for part in self._parts:
             if left > 0:
                 self.filters.process(part, min(left, self._part_rows))
             left -= self._part_rows
         if log:
-            log.add_filtered(self._block, count)
+            log.add_filtered(self.block, count)
         if self._hardware.listener:
-            self._hardware.listener(self, self._block, count)
-        if _has_trusted_beat(self._block, count):
+            self._hardware.listener(self, self.block, count)
+        if _has_trusted_beat(self.block, count):
             self._lit_blocks = _BLINK_BLOCKS
         self._hardware.light(self._lit_blocks > 0 or bool(log and log.failed))
         self._lit_blocks = max(0, self._lit_blocks - 1)
@@ -183,9 +191,12 @@ class Live:
 
         A press of the button ends this early, and `pressed` then counts from the first of them.
         """
-        ring, rows, skipped = self.sampler.ring, len(self._block) // COLUMNS, 0
+        skipped = 0
         self.pressed = -1
-        while skipped + rows <= most and not self.due_ms(0) and ring.lost() >= rows:
+        while rows := min(self.most_rows, most - skipped):
+            self.sampler.collect()
+            if self.sampler.ring.lost() < rows:
+                break
             self.filter(self.take(rows))
             skipped += rows
             if self.pressed >= 0:

@@ -59,7 +59,7 @@ class Unattended:
             self._wireless = load("live.wireless").Wireless(self._server, self._hardware, saved)
 
     def _start(self, saved: "dict[str, Any]", trial: bool = False) -> Standalone:
-        return Standalone(self._hardware, self._server.block, saved, self._server.port, trial)
+        return Standalone(self._hardware, None, saved, self._server.port, trial)
 
     def _try(self, saved: "dict[str, Any] | None") -> None:
         """Raise if these settings cannot start. The radio takes its memory before the chain."""

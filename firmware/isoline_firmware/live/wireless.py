@@ -38,7 +38,7 @@ class Wireless:
             raise refusal(BAD_SETTINGS, "the radio has no key: run `standalone save --ble` on USB")
         self._server = server
         self._port = RadioPort(identity, offers_heart_rate(saved))
-        self._receiver = Receiver(self._port, server.reply)
+        self._receiver = Receiver(self._port)
         self._hardware = hardware
         if self._port.radio.heart:
             hardware.listener = load("live.heart_service").HeartService(self._port.radio).filtered

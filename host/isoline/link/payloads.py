@@ -32,7 +32,7 @@ def pack_samples(samples: Samples, channels: int) -> bytes:
 
 def unpack_samples(payload: bytes, count: int, channels: int) -> Samples:
     words = column.new_block(count)
-    packing.unpack_rows(payload, words, count, channels)
+    packing.unpack_rows(payload, words, count, channels, 0)
     rows = np.frombuffer(words, np.int32).reshape(count, column.COLUMNS)
     return Samples(
         rows[:, column.SIGNAL], rows[:, column.REFERENCE], rows[:, column.FLAGS].astype(np.uint8)

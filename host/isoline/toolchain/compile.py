@@ -138,15 +138,10 @@ def kernel_modules(name: str, source: str, optimise: bool) -> dict[str, str]:
     return built_modules(name, source) if optimise else {name: _text(inlined(source))}
 
 
-def _modules(path: Path, optimise: bool = True) -> dict[str, str]:
+def _modules(path: Path, optimise: bool) -> dict[str, str]:
     source = path.read_text(encoding="utf-8")
     is_kernel = path.parent.name == "kernels"
     return kernel_modules(path.stem, source, optimise) if is_kernel else {path.stem: source}
-
-
-def built_source(path: Path) -> str:
-    """A firmware file as it is compiled for a board."""
-    return _modules(path)[path.stem]
 
 
 def board_sources(optimise: bool = True) -> dict[str, str]:

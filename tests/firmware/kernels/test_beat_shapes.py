@@ -32,7 +32,7 @@ class Bank:
         step = shapes_step(settings)
         checked_kernel(step)(step.state, ring, words, len(rows))
         self.expected, self.recent = rows[lag:, [block.EXPECTED, block.RECENT_ERROR]].T / 1000
-        self.usual = np.array(usual_shape(step)) / 1000
+        self.usual = np.array(usual_shape(step.state)) / 1000
         self.is_usual = self.beats[:, block.BEAT_SHAPE] == self.beats[:, block.BEAT_USUAL_SHAPE]
 
 

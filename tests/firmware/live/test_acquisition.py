@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from isoline_firmware.block import new_block
 from isoline_firmware.link import messages
 from isoline_firmware.live.acquisition import Acquisition
 from support.chips import Max30003Model
@@ -27,7 +26,6 @@ def board(simulation, front_end, request=None, saved=None):
         device=device,
         port=hardware,
         transport=hardware,
-        block=new_block(64),
         saved=saved,
         get_json=lambda: request,
         put_json=dict,

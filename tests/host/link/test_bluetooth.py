@@ -290,19 +290,19 @@ def test_a_central_with_no_key_stays_only_while_it_takes_the_heart_rate(switch_o
     air, line = switch_on(stack=stack, heart_rate=True)
 
     async def stays_for(seconds):
-        for _ in range(seconds):
-            await asyncio.to_thread(let_pass, 1, air, line)
+        for _ in range(10 * seconds):
+            await asyncio.to_thread(let_pass, 0.1, air, line)
         return air.stack.connection is not None
 
     async def watch():
         async with bleak.BleakClient(BOARD) as client:
             await client.start_notify("2a37", lambda *_: None)
-            stayed = await stays_for(9)
+            stayed = await stays_for(5)
             air.stack.unsubscribe()
-            return stayed, await stays_for(9)
+            return stayed, await stays_for(5)
 
     wait_until(lambda: air.stack.device.is_advertising)
-    with patch.object(radio_port, "_SUBSCRIBE_MS", 4000):
+    with patch.object(radio_port, "_SUBSCRIBE_MS", 2000):
         assert asyncio.run(watch()) == (True, False)
 
 

@@ -225,7 +225,7 @@ def test_a_second_transport_is_served_in_turn_and_cannot_end_the_firmware():
     server = Server(VirtualDevice(wire, processor()))
     radio = VirtualPort(air, server.device.rested)
     radio.console = False
-    server.receivers.append(Receiver(radio, server.reply))
+    server.receivers.append(Receiver(radio))
 
     def serve():
         with suppress(Unplugged):
