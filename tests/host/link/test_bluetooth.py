@@ -297,12 +297,12 @@ def test_a_central_with_no_key_stays_only_while_it_takes_the_heart_rate(switch_o
     async def watch():
         async with bleak.BleakClient(BOARD) as client:
             await client.start_notify("2a37", lambda *_: None)
-            stayed = await stays_for(5)
+            stayed = await stays_for(9)
             air.stack.unsubscribe()
-            return stayed, await stays_for(5)
+            return stayed, await stays_for(9)
 
     wait_until(lambda: air.stack.device.is_advertising)
-    with patch.object(radio_port, "_SUBSCRIBE_MS", 2000):
+    with patch.object(radio_port, "_SUBSCRIBE_MS", 4000):
         assert asyncio.run(watch()) == (True, False)
 
 
