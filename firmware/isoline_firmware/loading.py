@@ -14,6 +14,8 @@ _PACKAGE = "isoline_firmware."
 # Source would take seconds to compile again, and an ESP32 never frees machine code.
 _CAN_FORGET = __file__.endswith(".mpy") and sys.platform != "esp32"
 
+_DESIGNING_BUNDLES = ("_options", "_design")  # as the build names them; no filter calls them
+
 # Garbage that piles up scatters what is kept over the whole heap, and a delay line or a kernel's
 # source then finds no room.
 _COLLECT_AFTER_BYTES = 8192
@@ -38,8 +40,9 @@ def forget_since(kept: "list[str]") -> None:
             parent, _, name = path.rpartition(".")
             if hasattr(sys.modules.get(parent), name):
                 delattr(sys.modules[parent], name)
-            if parent.endswith("kernels"):
-                # A kernel needs none of its file's names, but would keep them all alive.
+            if parent.endswith("kernels") or name in _DESIGNING_BUNDLES:
+                # A kernel needs none of its file's names, but would keep them all alive. So would
+                # any word on the heap that the collector mistakes for a pointer into that code.
                 module.__dict__.clear()
 
 

@@ -104,18 +104,20 @@ class Acquisition:
         request, payload = self._server.request, self._server.reply.payload
         if request.length != 1 or not 0 < request.payload[0] <= messages.MAX_ROWS:
             raise refusal(BAD_REQUEST, "a read asks for 1 to %d rows" % messages.MAX_ROWS)
-        asked, channels = request.payload[0], live.sampler.channels
-        total = min(asked, live.wait(asked))
+        channels = live.sampler.channels
+        total = count = live.take(request.payload[0])
+        if count == live.most_rows:  # a late host gets the rest in further parts
+            total = min(request.payload[0], count + live.sampler.ring.waiting())
         at, clean_at = READ_HEADER_BYTES, READ_HEADER_BYTES + SAMPLE_BYTES * channels * total
         first = payload[4] = 0
-        while first < total:
-            count = live.take(total - first)
+        while count:
             at = pack_rows(payload, live.block, count, channels, at)
             live.filter(count)
             length = self._server.put_clean(clean_at, total, first, count)
             if live.pressed >= 0:
                 payload[4] = first + live.pressed + 1
             first += count
+            count = live.take(total - first) if first < total else 0
         busy_us = self._busy_us()
         payload[0] = total
         payload[1] = busy_us & 0xFF

@@ -152,15 +152,11 @@ class Live:
             raise WiringError("the front-end stopped sending samples: check its wiring")
         return missing * 1000000 // self.sampler.rate_mhz + 1
 
-    def wait(self, most: int) -> int:
-        """Wait for a block's worth of rows, or for `most` if that is fewer; say how many wait."""
+    def take(self, most: int) -> int:
+        """Wait for a block's worth, put up to `most` rows in the block as µV, and count them."""
         while wait_ms := self.due_ms(min(most, self.block_rows)):
             self._hardware.sleep(wait_ms)
-        return self.sampler.ring.waiting()
-
-    def take(self, most: int) -> int:
-        """`wait`, put up to `most` rows in the block as µV, and count them."""
-        waiting = self.wait(most)
+        waiting = self.sampler.ring.waiting()
         count = min(most, waiting, self.most_rows)
         if self._button:
             self.pressed = self._button.row(waiting, count, self.sampler.rate_mhz // 1000)

@@ -42,6 +42,7 @@ BUNDLES = {
         "board.device",
     ),
     "_link": ("link.codec", "link.packing", "link.receiver", "link.serial_port", "link.server"),
+    # loading.py knows these two by name.
     "_options": ("design.fixed", "design.stages", "design.step", "settings"),
     "_design": ("design.chain", "design.building", "design.trial"),
     "_live": (
