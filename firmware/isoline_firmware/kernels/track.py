@@ -222,7 +222,8 @@ def _wake(state: ptr32, row: ptr32, leader: ptr32):
     """A tone earns credit while it stands clear of its own jitter or of the noise.
 
     With none it sleeps, at no cost, until its next trial. One that aliases into the ECG gets none.
-    One beside the leader is tried only while that swings, or it would just share its weight.
+    One beside the leader is tried only while that swings, or it would just share its weight. One
+    upon it earns none. The search's frequency says which that is, as such a tone sways the loop's.
     """
     is_hum = state[_CENTIHERTZ] > 0
     swings = 16 * state[_ASKED_GAIN] - 12 * state[_ASKED_GAIN + 1] > 5 * state[_WIDE_GAIN]
@@ -237,11 +238,14 @@ def _wake(state: ptr32, row: ptr32, leader: ptr32):
         beat ^= beat >> 31
         size = tone[_REAL] ^ tone[_REAL] >> 31 | tone[_IMAGINARY] ^ tone[_IMAGINARY] >> 31
         if tone[_CREDIT]:
+            turns = tone[_ORDER] - (row[HUM_ORDER] if alias ^ lead >= 0 else 0 - row[HUM_ORDER])
+            apart = (turns * row[HUM_STEP] + _HALF_TURN & _PHASE_MASK) - _HALF_TURN
             dx = tone[_REAL] - tone[_REAL_BEFORE]
             dy = tone[_IMAGINARY] - tone[_IMAGINARY_BEFORE]
             jitter = (dx ^ dx >> 31) + (dy ^ dy >> 31)
             stands = size - _FAINT > 3 * jitter or size - _FAINT > state[_USUAL] >> 6
-            tone[_CREDIT] += int(tone[_CREDIT] < _MAX_CREDIT) if stands and is_hum else -1
+            earns = stands and is_hum and apart ^ apart >> 31 > state[_TOO_NEAR] >> 2
+            tone[_CREDIT] += int(tone[_CREDIT] < _MAX_CREDIT) if earns else -1
         elif beat < 2 * state[_LEEWAY]:
             if swings and state[_CLOCK] & 7 == 4 and beat > state[_TOO_NEAR]:
                 tone[_CREDIT] = 2 * _TRIAL_CREDIT

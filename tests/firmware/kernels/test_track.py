@@ -163,6 +163,18 @@ def test_absent_harmonics_that_alias_beside_the_fundamental_do_not_fight_it(
     assert removed_db(tracker(fs), truth, hum(len(truth), fs, nominal + offset)) > 40
 
 
+@pytest.mark.parametrize(("fs", "hertz"), [(200, 50), (250, 50), (300, 60), (360, 60)])
+@pytest.mark.parametrize("first", [0.25j, -0.25, 0.3 - 0.3j, -0.2 + 0.3j])
+def test_those_that_alias_upon_it_leave_after_the_hum_has_changed(heart, fs, hertz, first):
+    truth = heart(fs)
+    time = np.arange(len(truth)) / fs
+    settling = 1 - (1 - first) * np.exp(-(time - 2).clip(0) / 0.06)
+    size = np.where(time < 2, first * (1 + 0.3 * np.sin(6 * time)), settling)
+    added = (size * np.exp(2j * np.pi * hertz * time)).real
+    left = clean_whole(tracker(fs), truth + added).clean_mv - truth
+    assert rms(left[time > 10]) < 0.005
+
+
 @pytest.mark.parametrize(
     ("fs", "nominal", "order"),
     [(360, 60, 5), (360, 60, 7), (250, 50, 4), (500, 50, 9), (125, 50, 6)],
