@@ -30,12 +30,6 @@ SCRATCH = 19
 COLUMNS = SCRATCH + 8
 ROW_BYTES = 4 * COLUMNS
 
-# The robust canceller's: guide.py and robust.py
-GUIDE_PRIMARY = SCRATCH
-GUIDE_REFERENCE = SCRATCH + 1
-GUIDE_RATIO = SCRATCH + 2
-SUBTRACTED = SCRATCH + 3
-GUIDE_SUBTRACTED = SCRATCH + 4
 # The mains tracker's: search.py
 HUM_ORDER = SCRATCH
 HUM_STEP = SCRATCH + 1
@@ -66,6 +60,17 @@ ULANN_INPUT = SCRATCH
 ULANN_TEMPLATE = SCRATCH + 1
 ULANN_LEARNS = SCRATCH + 2
 ULANN_ESTIMATE = SCRATCH + 3
+
+# The robust canceller is one kernel in three files, which share the first slots of its state.
+GUIDE_PRIMARY = 0  # d′, from guide.py
+GUIDE_REFERENCE = 1  # x′
+GUIDE_RATIO = 2  # ρ
+GUIDE_FIT = 3  # w·x′, from robust.py
+STOPPED_FOR = 4  # seconds more, from leak.py
+# Where each file's own slots start.
+GUIDE_SLOTS = 5
+LEAK_SLOTS = GUIDE_SLOTS + 12
+ROBUST_SLOTS = LEAK_SLOTS + 4
 
 # A beat's fields, as in `ring[row[BEAT] + BEAT_KIND]`.
 BEAT_AGE = 0  # samples from its R peak to the row on which it was found

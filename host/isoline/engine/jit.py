@@ -45,9 +45,10 @@ def _processor() -> tuple[str, str, str]:
 
 
 def _parts(kernel: Any) -> list[Any]:
-    """The functions of its own file that it calls."""
+    """The functions that it calls, and those that they call."""
     named = map(kernel.__globals__.get, kernel.__code__.co_names)
-    return [each for each in named if getattr(each, "__globals__", None) is kernel.__globals__]
+    parts = [each for each in named if hasattr(each, "__code__")]
+    return [each for part in parts for each in (part, *_parts(part))]
 
 
 def _source(function: Any) -> object:

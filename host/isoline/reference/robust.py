@@ -21,7 +21,6 @@ _LOWEST_NOTCH_HZ = 40.0
 _USUAL_SWING_MV = 0.25
 _LARGEST_SLOW_NOISE_MV = 2.0
 _YOUNG = 32  # samples
-_YOUNG_WEIGHT = 13  # of each of those in the sizes
 _TREND_MEMORY = 64  # spans
 
 
@@ -37,12 +36,15 @@ def guide(signal: Floats, fs: float, mains: str) -> Floats:
     return signal
 
 
-def _relative_size(x_guide: Floats, d_guide: Floats, first_x: float) -> Floats:
-    """ρ so far: the larger ratio of mean sizes, of the guides and of their leaky sums."""
+def _relative_size(x_guide: Floats, d_guide: Floats, first_x: float, span: int) -> Floats:
+    """ρ so far: the larger ratio of mean sizes, of the guides and of their leaky sums.
+
+    Each young sample counts as much as a later span.
+    """
 
     def sizes(changes: Floats, start: float) -> Floats:
         slow = lfilter([1], [1, -127 / 128], changes, zi=[start])[0]
-        weights = np.where(np.arange(len(slow)) < _YOUNG, _YOUNG_WEIGHT, 1)
+        weights = np.where(np.arange(len(slow)) < _YOUNG, span, 1)
         return np.cumsum(weights * (np.abs([changes, slow]) + 0.001), axis=1)
 
     return np.asarray(
@@ -67,12 +69,12 @@ def _is_hum_alone(reference: Floats, fs: float) -> bool:
 def _estimate(x: Floats, target: Floats, u: Floats, rho: Floats, step: float, span: int) -> Floats:
     taps = x.shape[1]
     weights, average, earlier, trend = np.zeros((4, taps))
-    estimate = np.empty((2, len(x)))  # of the noise, and of its guide
+    estimate = np.empty((2, len(x)))  # v·x and w·x′
     power = age = 0.0
     for n in range(len(x)):
-        estimate[0, n], estimate[1, n] = np.sum(average * x[n]), np.sum(average * u[n])
+        estimate[0, n], estimate[1, n] = np.sum(average * x[n]), np.sum(weights * u[n])
         age = min(age + 1, 16 * taps / step)
-        error = target[n] - np.sum(weights * u[n])
+        error = target[n] - estimate[1, n]
         caution = 5 * taps * rho[max(n - 1, 0)] ** 2 / (1 if age > _YOUNG + 1 else 16)
         power = (power + caution * error**2) / 2
         norm = np.sum(u[n] ** 2) + power + POWER_FLOOR
@@ -96,8 +98,8 @@ def robust(
         return primary
     reference = _less_offset(reference, primary)
     d_guide, x_guide = guide(primary, fs, mains), guide(reference, fs, mains)
-    rho = _relative_size(x_guide, d_guide, reference[0])
-    x, u = under_taps(reference, taps), under_taps(x_guide, taps)
     span = min(16, round(0.045 * fs))
-    noise, guided = _estimate(x, d_guide, u, rho, step or DEFAULT_STEP, span)
-    return np.asarray(primary - noise * (1 - restored(d_guide - guided, guided, fs)))
+    rho = _relative_size(x_guide, d_guide, reference[0], span)
+    x, u = under_taps(reference, taps), under_taps(x_guide, taps)
+    noise, fit = _estimate(x, d_guide, u, rho, step or DEFAULT_STEP, span)
+    return np.asarray(primary - noise * (1 - restored(d_guide - fit, fit, x_guide, fs)))

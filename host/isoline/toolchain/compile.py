@@ -17,7 +17,7 @@ from isoline.errors import IsolineError
 from isoline.system.resources import cache_folder, cached
 from isoline.toolchain.bundle import bundled, drop_unused_numbers
 from isoline.toolchain.facts import constants_of, viper_functions
-from isoline.toolchain.inline import inlined, with_layout
+from isoline.toolchain.inline import inlined, neighbours, with_layout
 from isoline.toolchain.mpy import with_viper_code
 from isoline.toolchain.shorten import Shortener
 from isoline.toolchain.slim import slimmed, text_for_board
@@ -102,7 +102,7 @@ def built_modules(name: str, source: str) -> dict[str, str]:
     A file lists the tap counts that get a copy as UNROLLED_TAPS; by default there is one.
     """
     kept = cached(
-        _cache_file(name, ".json", with_layout(source)),
+        _cache_file(name, ".json", *map(with_layout, (source, *neighbours(source).values()))),
         lambda path: path.write_text(json.dumps(_build(name, source)), "ascii"),
     )
     modules: dict[str, str] = json.loads(kept.read_bytes())

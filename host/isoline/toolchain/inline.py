@@ -1,22 +1,31 @@
 """Writes a kernel's parts out where it calls them, since a call costs a board over 1,000 cycles.
 
-A part is a private function in a kernel's file, decorated as the kernel is.
+A part is a private function in a kernel's file, decorated as the kernel is. A kernel may also
+import a part from a file beside it. Such a part is public, has fewer arguments than a kernel, and
+may have parts of its own.
 """
 
 import ast
 import copy
+import re
+from pathlib import Path
 
 from isoline.errors import IsolineError
 from isoline.toolchain.facts import (
+    Constants,
     Facts,
     assigned_in,
+    constants_of,
     fresh_name,
     is_plain,
     names_in,
     viper_functions,
     walk,
 )
+from isoline_firmware import kernels
 from isoline_firmware.design.from_source import folded
+
+_KERNEL_ARGUMENTS = 4
 
 
 class _Inline(ast.NodeTransformer):
@@ -57,12 +66,51 @@ def with_layout(source: str) -> str:
     return "".join(folded(iter(source.splitlines(keepends=True))))
 
 
-def inlined(source: str) -> ast.Module:
-    """The file with no parts left. One that would mean something else in place is refused."""
+def neighbours(source: str) -> dict[str, str]:
+    """The text of each file in kernels/ from which this one imports, by its name."""
+    folder = Path(kernels.__file__).parent
+    names = re.findall(r"(?m)^from \.(\w+) import", source)
+    return {name: (folder / f"{name}.py").read_text(encoding="utf-8") for name in names}
+
+
+def _is_for_import(function: ast.FunctionDef) -> bool:
+    return not function.name.startswith("_") and len(function.args.args) < _KERNEL_ARGUMENTS
+
+
+class _Exported(ast.NodeTransformer):
+    """A part with its file's constants written in. A fault in it is on the line of its import."""
+
+    def __init__(self, constants: Constants, statement: ast.ImportFrom) -> None:
+        self._constants, self._statement = constants, statement
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        if isinstance(node, ast.Name) and node.id in self._constants:
+            node = ast.Constant(self._constants[node.id])
+        return ast.copy_location(self.generic_visit(node), self._statement)
+
+
+def _imported_parts(module: ast.Module, texts: dict[str, str]) -> dict[str, ast.FunctionDef]:
+    """Takes their names out of the module's imports."""
+    parts = {}
+    for statement in (each for each in module.body if isinstance(each, ast.ImportFrom)):
+        if statement.level == 1 and statement.module in texts:
+            theirs = _with_parts_in_place(texts[statement.module])
+            names = {alias.name for alias in statement.names}
+            for part in filter(_is_for_import, viper_functions(theirs)):
+                if part.name in names:
+                    _Exported(constants_of(theirs), statement).visit(part)
+                    parts[part.name] = part
+            statement.names = [alias for alias in statement.names if alias.name not in parts]
+    module.body = [each for each in module.body if getattr(each, "names", True)]
+    return parts
+
+
+def _with_parts_in_place(source: str) -> ast.Module:
     module = ast.parse(with_layout(source))
     vipers = viper_functions(module)
     parts = {part.name: part for part in vipers if part.name.startswith("_")}
     module.body = [node for node in module.body if node not in parts.values()]
+    parts |= _imported_parts(module, neighbours(source))
     for kernel in (each for each in vipers if each.name not in parts):
         _Inline(copy.deepcopy(kernel), parts).visit(kernel)
         if left := parts.keys() & set(names_in(kernel)):
@@ -70,4 +118,12 @@ def inlined(source: str) -> ast.Module:
                 f"{min(left)} cannot be written out in {kernel.name}: pass it its own arguments' "
                 "names and types, and let it neither set them, return nor call"
             )
+    return module
+
+
+def inlined(source: str) -> ast.Module:
+    """The file with no parts left. One that would mean something else in place is refused."""
+    module = _with_parts_in_place(source)
+    exported = [*filter(_is_for_import, viper_functions(module))]
+    module.body = [node for node in module.body if node not in exported]
     return module

@@ -28,9 +28,13 @@ def _range_test(value: ast.expr, low: int | None, high: int | None) -> ast.expr 
     if low is None or high is None or low > high:
         return None
     width = high - low
+    if not high & (high + 1):  # these two need no constant in a register
+        text = ast.unparse(value)
+        if low == -high - 1:
+            return expression(f"((({text}) >> {high.bit_length()}) + 1) >> 1")
+        if low == -high and isinstance(value, ast.Name):
+            return expression(f"((({text} >> 31) + {text} >> {high.bit_length()}) + 1) >> 1")
     if not width & (width + 1):
-        if low == -high - 1:  # this needs no constant in a register
-            return expression(f"((({ast.unparse(value)}) >> {high.bit_length()}) + 1) >> 1")
         return expression(f"(({ast.unparse(value)}) + {-low}) >> {width.bit_length()}")
     limit = f"uint({width})"
     if width > LARGEST_CONSTANT:

@@ -20,6 +20,7 @@ from isoline.toolchain.facts import (
 )
 
 _REACH = 32  # words that a Cortex-M0+ addresses from a pointer in one instruction
+_SHORT_MOVE = 252  # bytes that it adds in one; a longer move takes three or four
 
 
 class _Substitute(ast.NodeTransformer):
@@ -66,8 +67,10 @@ def _state_slots(line: ast.stmt, constants: Constants) -> list[tuple[ast.Subscri
 
 
 def _move(words: int) -> list[ast.stmt]:
-    moved = f"state = ptr32(uint(state) {'+' if words > 0 else '-'} {4 * abs(words)})"
-    return ast.parse(moved).body if words else []
+    sign, size = "+" if words > 0 else "-", 4 * abs(words)
+    sizes = [_SHORT_MOVE, size - _SHORT_MOVE] if _SHORT_MOVE < size <= 2 * _SHORT_MOVE else [size]
+    moves = (f"state = ptr32(uint(state) {sign} {each})" for each in sizes if each)
+    return ast.parse("\n".join(moves)).body
 
 
 def _within_reach(block: list[ast.stmt], constants: Constants) -> list[ast.stmt]:

@@ -11,12 +11,7 @@ from isoline.signals.datasets import RECORDS
 from support.command import isoline
 
 BY_KEY = {target.key: target for target in TARGETS}
-# How often the canceller stops is stated for 360 Hz. It does worse at other rates, as
-# docs/reference.md says; the QRS's error with a leaking reference is checked at every rate.
-AT_360_HZ_ONLY = ("reference_leak_percent", "reference_honest_percent")
-AT_ANY_RATE = [
-    target for target in TARGETS if target.part != "canceller" and target.key not in AT_360_HZ_ONLY
-]
+AT_ANY_RATE = [target for target in TARGETS if target.part != "canceller"]
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +48,13 @@ def test_white_noise_gets_no_rate_even_as_it_starts(detector, fs):
 @pytest.mark.parametrize("target", AT_ANY_RATE, ids=lambda target: target.key)
 def test_targets_hold_at_other_rates(resampled_scenes, target):
     assert_met(target, resampled_scenes)
+
+
+@pytest.mark.parametrize("fs", [125, 180, 512])
+def test_the_check_for_a_leak_holds_at_yet_other_rates(datasets, fs):
+    scenes = make_scenes(datasets, RECORDS[1::6], fs, seed=1)
+    for key in ("reference_leak_percent", "reference_honest_percent"):
+        assert_met(BY_KEY[key], scenes)
 
 
 @pytest.mark.parametrize("key", ["white_db", "steady_50_db", "sweep_db", "fast_wander_db"])

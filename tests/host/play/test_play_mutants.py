@@ -23,8 +23,7 @@ NOT_COMPARED = {"qrs_quality", "lead_check", "qrs_kinds", "beat_kinds", "line_up
 # Halving these kernels' work moves no beat, and the output by under 1 dB.
 TOO_SLIGHT = {"screen", "reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
 TOO_SLIGHT |= {"qrs_peaks"}
-# These act only on a false beat, or on a reference that holds the heart.
-IDLE = {"qrs_check", "leak"}
+IDLE = {"qrs_check"}  # it acts only on a false beat
 LEARNED = next(stage for stage in STAGES if (stage.option, stage.choice) == ("detector", "learned"))
 
 

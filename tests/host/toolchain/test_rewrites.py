@@ -16,7 +16,7 @@ from isoline.toolchain.compile import (
     compile_source,
 )
 from isoline.toolchain.facts import viper_functions
-from isoline.toolchain.inline import with_layout
+from isoline.toolchain.inline import inlined, with_layout
 from isoline.toolchain.mpy import viper_code
 from isoline.toolchain.tighten import tightened
 from isoline_firmware.design.from_source import check_one_row
@@ -104,6 +104,10 @@ TRAPS = {
         "for at in range(99):",
         " if row[at] > _WIDE or row[at] < -_WIDE - 1: row[at] = 7",
     ],
+    "a limit of all ones": [
+        *("for at in range(19):", " a = at - 9 if at else row[20] << 31"),
+        " row[at] = 1 if a > 7 or a < -7 else 2 if a > 3 or a < -4 else 3",
+    ],
     "a far slot beside a computed one": ["state[90] = 1", "state[91] = state[row[1] & 7]"],
     "slots too far apart": ["state[90] = state[2] + state[40]", "state[3] = state[91]"],
     "a counter read later": ["tap = 0", "for tap in range(taps): row[tap] = 1", "row[9] = tap"],
@@ -159,6 +163,17 @@ def test_a_part_is_written_out_with_locals_of_its_own():
 def test_a_part_that_would_mean_something_else_in_place_is_refused(call, part):
     with pytest.raises(IsolineError, match="_part cannot be written out"):
         built(kernel_of(call) + part_of(*part))
+
+
+def test_a_part_from_another_file_keeps_its_own_constants_and_parts(monkeypatch):
+    shared = part_of("row: ptr32", "row[1] += _LIMIT", "_part(row)").replace("def _part", "def add")
+    theirs = "_LIMIT = const(3)\n" + shared + part_of("row: ptr32", "row[2] -= _LIMIT")
+    monkeypatch.setattr("isoline.toolchain.inline.neighbours", lambda text: {"other": theirs})
+    monkeypatch.setattr("isoline.toolchain.compile.neighbours", lambda text: {"other": theirs})
+    source = "from .other import add\n" + kernel_of("add(row)", "row[3] = _LIMIT")
+    by_hand = kernel_of("row[1] += 3", "row[2] -= 3", "row[3] = 1000")
+    assert results(built(source)["kernel"], 0) == results(by_hand, 0)
+    assert not viper_functions(inlined(theirs))
 
 
 def test_one_pass_for_a_row_is_the_loop_over_one_row_or_is_refused():
