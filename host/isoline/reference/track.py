@@ -136,7 +136,7 @@ def track(signal: Floats, fs: float, mains: str) -> Floats:
 
         age, hertz, credit[lead] = age + 1, loop.turn / per_hertz, _MAX_CREDIT
         aliases = alias(np.multiply(_ORDERS, hertz), fs)
-        sought = alias(_ORDERS * seen.hertz, fs)
+        sought = alias(np.multiply(_ORDERS, seen.hertz), fs)
         is_apart = np.abs(sought - sought[lead]) > _TOO_NEAR_HZ / 4
         earns = _stands(weights, weights - before, usual) * is_hum * is_apart
         earned = credit + np.where(earns, 1, -1)
