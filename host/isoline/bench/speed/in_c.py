@@ -63,6 +63,8 @@ def _c(*nodes: ast.AST) -> str:
             return f"{_c(target)} {_SIGNS[type(sign)]}= {_c(value)};"
         case ast.If(test, then, otherwise):
             return f"if ({_c(test)}) {{\n{_c(*then)}\n}} else {{\n{_c(*otherwise)}\n}}"
+        case ast.While(test, body):
+            return f"while ({_c(test)}) {{\n{_c(*body)}\n}}"
         case ast.For(ast.Name(name), ast.Call(_, limits), body):
             values = list(map(_c, limits))
             start, stop, step = [*(["0", *values] if len(values) == 1 else values), "1"][:3]
