@@ -9,6 +9,7 @@ from isoline.bench.papers.unanr.experiment import Case, paper_signal
 from isoline.bench.speed import cmsis, cycles
 from isoline.bench.speed.bytecode import bytecode_cycles
 from isoline.bench.speed.in_c import CProcessor
+from isoline.bench.speed.part_calls import PartCalls
 from isoline.emulation.cycles import CountingProcessor
 from isoline.emulation.processor import Processor
 from isoline.errors import IsolineError
@@ -48,11 +49,14 @@ def each_build(kernel: str, taps: int = DEFAULT_TAPS) -> dict[str, int]:
         "c": CProcessor(),
         "flashed": CountingProcessor(),
         "source": CountingProcessor(built=False),
+        "calls": PartCalls(),
     }
     runs = {name: cycles.settled_run(subject, each) for name, each in processors.items()}
     if len({twin.state() for twin, _ in runs.values()}) > 1:
         raise IsolineError(f"the builds of {kernel} do not compute the same numbers")
-    return {name: count for name, (_, count) in runs.items()}
+    counts = {name: count for name, (_, count) in runs.items()}
+    counts["source"] += counts.pop("calls")
+    return counts
 
 
 def compare(
