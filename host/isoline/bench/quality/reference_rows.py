@@ -109,6 +109,7 @@ def offset_loss_db(scene: Scene, clean: Clean) -> list[float]:
 @_fault("reference_outage_db", "loss, between the reference's gaps or rails (dB)", at_most=1)
 def outage_loss_db(scene: Scene, clean: Clean) -> list[float]:
     """Now and then the reference is missing, or at a rail. The time between is scored."""
+    scene = scene.without_own_hum()  # which the tracker may rightly find after an outage
     since = scene.time % _EVERY_S - _SPREAD_S
     lost = (since >= 0) & (since < _LOST_S) & (scene.time > _SETTLED_S)
 
