@@ -13,7 +13,8 @@ from isoline.engine.samples import Samples
 from isoline.engine.twin import Twin
 from isoline.flashing.flash import flash
 from isoline.signals import noise
-from isoline_firmware.design.from_source import check_compiler
+from isoline.toolchain.compile import compile_source
+from isoline_firmware.design.from_source import check_compiler, folded, numbered
 from isoline_firmware.settings import Settings
 from isoline_firmware.version import __version__
 from support.pico import mpremote, pico
@@ -86,8 +87,8 @@ def assert_gives_the_twins_samples(port, ecg, **options):
     )
     assert beats == expected.beats.tolist() != []
     assert list(kinds) == expected.beat_table["kind"].tolist()
-    return detector
     assert (heart_rate, mains_hz) == pytest.approx((expected.heart_rate, expected.mains_hz))
+    return detector
 
 
 def test_the_compiled_library_matches_the_twin_allocates_nothing_and_refuses_misuse(ecg):
@@ -116,6 +117,13 @@ def test_after_mip_the_board_compiles_the_source_to_the_same_samples(ecg):
     with pico("--bare") as port:
         mpremote(port, "mip", "install", ROOT / "package.json")
         assert assert_gives_the_twins_samples(port, ecg) == "envelope"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("firmware/*/kernels/*.py")), ids=lambda p: p.stem)
+def test_writing_constants_as_numbers_leaves_a_kernels_code_as_it_was(path):
+    lines = list(folded(iter(path.read_text("utf-8").splitlines(keepends=True))))
+    written, plain = ("".join(each) for each in (numbered(iter(lines)), lines))
+    assert compile_source(written, "a", "armv7emsp") == compile_source(plain, "a", "armv7emsp")
 
 
 def test_package_json_lists_every_firmware_file():

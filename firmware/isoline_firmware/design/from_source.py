@@ -33,6 +33,7 @@ _CLOSE = 4  # a stream's request, in py/stream.h
 # Source is slow to compile and stays on the heap, even if it then proves too large to use.
 _HEAP_TO_TRY_LEARNED = 300_000
 
+_NAME_LETTERS = "_ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
 _ROW_LOOP = "    for _ in range(count):"
 _TOO_LONG = (
     "the kernel %s is too long for this MicroPython to compile: "
@@ -72,12 +73,34 @@ def folded(lines: "Iterator[str]") -> "Iterator[str]":
         yield line
 
 
+def numbered(lines: "Iterator[str]") -> "Iterator[str]":
+    """Source in which each private constant that is a plain number is written as that number.
+
+    MicroPython would keep their names for ever, and the kernels have hundreds.
+    """
+    numbers: dict[str, str] = {}
+    for line in lines:
+        name, _, rest = line.partition(" = const(")
+        if name[:1] == "_" and rest.partition(")")[0].isdigit():
+            numbers[name], line = rest.partition(")")[0], "\n"
+        done = ""
+        while (at := line.find("_")) >= 0:
+            before, rest = line[:at], line[at:].lstrip(_NAME_LETTERS)
+            name = line[at : len(line) - len(rest)]
+            is_whole = not (before[-1:].isalpha() or before[-1:].isdigit())
+            done += before + (numbers.get(name, name) if is_whole else name)
+            line = rest
+        yield done + line
+
+
 class _FoldedFile(io.IOBase):
     """Gives the compiler a line at a time, since the heap may have no room for a whole file."""
 
     def __init__(self, path: str) -> None:
         self._file = file = open(_FOLDER + path)  # noqa: SIM115, since the compiler closes it
         self._lines, self._left = folded(file), b""
+        if path.startswith("/kernels/"):
+            self._lines = numbered(self._lines)
         if path in _one_row_files:
             self._lines = (line.replace(_ROW_LOOP, "    if True:") for line in self._lines)
 
