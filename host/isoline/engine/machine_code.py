@@ -8,7 +8,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from isoline.engine.lowering import lowered
-from isoline.toolchain.facts import Constants, value_of, viper_functions
+from isoline.toolchain.facts import Constants, names_in, value_of, viper_functions
 from isoline.toolchain.inline import inlined
 
 
@@ -41,10 +41,12 @@ def object_code(module: ModuleType, name: str, symbol: str, machine: llvm.Target
     kernel = plain_kernel(module, name, lengths[0] if len(lengths) == 1 else 0)
     code = llvm.parse_assembly(lowered(kernel, symbol))
     code.triple, code.data_layout = machine.triple, str(machine.target_data)
+    # A canceller has too few taps for vectors, and moves them about too much.
+    has_vectors = "taps" not in names_in(kernel)
     # A short loop that is unrolled first is never vectorised.
     for unrolls in (False, True):
         options = llvm.create_pipeline_tuning_options(3 if unrolls else 2)
-        options.loop_unrolling, options.loop_vectorization = unrolls, not unrolls
+        options.loop_unrolling, options.loop_vectorization = unrolls, has_vectors and not unrolls
         options.loop_interleaving = False  # which leaves most of a short loop to scalar code
         passes = llvm.create_pass_builder(machine, options)
         passes.getModulePassManager().run(code, passes)
