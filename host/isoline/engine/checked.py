@@ -28,7 +28,7 @@ _MOST_TURNS = 1 << 20
 
 _PRELUDE = f"""
 from numba import njit
-from numpy import uint8, uint16
+from numpy import int32, uint8, uint16
 
 # Typed, or numba compiles a copy for every check's number.
 @njit("i8(i8, i8, i8, i8, i8[::1])", cache=True, _nrt=False)
@@ -42,7 +42,7 @@ def _within(value, low, high, check, _fault):
 
 @njit(cache=True, _nrt=False)"""
 
-_VIEWS = {"ptr32": "", "ptr16": ".view(uint16)", "ptr8": ".view(uint8)"}
+_VIEWS = {"ptr32": "int32", "ptr16": "uint16", "ptr8": "uint8"}
 
 # What a kernel's assignment did: its line, the value, and the array and index if it was a store.
 Seen = Callable[..., Any]
@@ -117,8 +117,9 @@ class _AddChecks(ast.NodeTransformer):
                     fault = "moves a pointer by part of a word: move it by a multiple of 4 bytes"
                     size = f"({size}) + {self._within(f'({size}) & 3', 0, 1, node, fault)}"
                 fault = f"moves {base} by {{}} words, out of the memory that it was given"
-                start = self._within(f"({size}) >> 2", 0, f"len({base}) + 1", node, fault)
-                return expression(f"{base}[{start}:]{_VIEWS[cast]}")
+                words = f"{base}.view(int32)"
+                start = self._within(f"({size}) >> 2", 0, f"len({words}) + 1", node, fault)
+                return expression(f"{words}[{start}:].view({_VIEWS[cast]})")
         return self.generic_visit(node)
 
     def visit_While(self, node: ast.While) -> ast.AST:

@@ -11,6 +11,7 @@ from array import array
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from subprocess import DEVNULL, Popen
 from typing import Any
@@ -27,9 +28,10 @@ Kernel = Callable[[Any, Any, Any, int], object]
 
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int32)  # 0 is success
 _SYMBOL = "kernel"
-_COMPILER = [
-    Path(__file__).with_name(name) for name in ("machine_code.py", "lowering.py", "division.py")
-]
+_COMPILER = (
+    *(f"isoline.engine.{name}" for name in ("jit", "machine_code", "lowering", "division")),
+    *("isoline.toolchain.inline", "isoline.toolchain.facts", "isoline_firmware.design.from_source"),
+)
 _WHY_IT_WAITS = "Compiling the filters for this computer. It takes a few seconds, this once."
 
 
@@ -54,14 +56,22 @@ def _parts(kernel: Any) -> list[Any]:
 def _source(function: Any) -> object:
     code = function.__code__
     constants = [each for each in map(function.__globals__.get, code.co_names) if type(each) is int]
-    return code.co_code, code.co_consts, code.co_names, constants
+    types = [each.__name__ for each in function.__annotations__.values()]
+    return code.co_code, code.co_consts, code.co_names, constants, types
+
+
+@cache
+def _compiler() -> bytes:
+    files = (Path(spec.origin) for name in _COMPILER if (spec := find_spec(name)) and spec.origin)
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
 
 
 def _fingerprint(kernel: Any) -> str:
     """Of all that its machine code depends on."""
     source = [_source(function) for function in (kernel, *_parts(kernel))]
-    tools = sys.version, llvmlite.__version__, [*map(Path.read_bytes, _COMPILER)], _processor()
-    return hashlib.sha256(repr((source, tools)).encode()).hexdigest()[:16]
+    taps = kernel.__globals__.get("UNROLLED_TAPS")
+    tools = sys.version, llvmlite.__version__, _compiler(), _processor()
+    return hashlib.sha256(repr((source, taps, tools)).encode()).hexdigest()[:16]
 
 
 def _path(name: str) -> Path:

@@ -8,8 +8,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from queue import SimpleQueue
+from threading import Event
 from typing import TypeVar
 
 _Step = TypeVar("_Step")
@@ -31,10 +32,12 @@ def in_lanes(
 ) -> Iterator[_Result]:
     """`work` gets a job, and the steps one by one as they come free."""
 
+    abandoned = Event()
+
     def in_turn(before: _Turns | None, own: _Turns) -> Iterator[_Step]:
         for step in steps:
-            if before and not before.get():
-                raise CancelledError  # that job failed, and says why
+            if (before and not before.get()) or abandoned.is_set():
+                raise CancelledError  # if a job before it failed, that one says why
             yield step
             own.put(True)
 
@@ -44,10 +47,34 @@ def in_lanes(
         finally:
             own.put(False)
 
-    waiting: deque[Future[_Result]] = deque()
-    before: _Turns | None = None
-    for job in jobs:
-        waiting.append(_pool(os.getpid()).submit(run, job, before, before := SimpleQueue()))
-        if len(waiting) > 2 * _THREADS:
-            yield waiting.popleft().result()
-    yield from (each.result() for each in waiting)
+    def started() -> Iterator[Callable[[], _Result]]:
+        before: _Turns | None = None
+        for job in jobs:
+            task = partial(run, job, before, before := SimpleQueue())
+            try:
+                result = _pool(os.getpid()).submit(task).result
+            except RuntimeError as error:
+                if "shutdown" not in str(error):
+                    raise
+                result = task  # Python is ending, and lends no more threads
+            yield result
+
+    waiting: deque[Callable[[], _Result]] = deque()
+    try:
+        for result in _then_failure(started()):
+            waiting.append(result)
+            if len(waiting) > 2 * _THREADS:
+                yield waiting.popleft()()
+        yield from (result() for result in waiting)
+    finally:
+        abandoned.set()
+
+
+def _then_failure(results: Iterator[Callable[[], _Result]]) -> Iterator[Callable[[], _Result]]:
+    """If the source of jobs fails, its error waits behind the jobs that it has given."""
+    try:
+        yield from results
+    except Exception as error:
+        failed = Future[_Result]()
+        failed.set_exception(error)
+        yield failed.result

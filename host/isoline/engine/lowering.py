@@ -208,4 +208,5 @@ class _Lowering:
 
 def lowered(kernel: ast.FunctionDef, symbol: str) -> str:
     """The function returns 1 if it divided by zero, and otherwise 0."""
-    return str(_Lowering(kernel, symbol).module)
+    # llvmlite 0.45, the last for Intel Macs, writes a pointer's own address as `ptr*`.
+    return str(_Lowering(kernel, symbol).module).replace("ptr*", "ptr")

@@ -95,3 +95,12 @@ def test_only_a_gap_has_no_value_and_it_stays_in_place(stage, ecg):
         settings_for(stage), samples.primary / 1000, samples.reference / 1000, samples.flags
     )
     np.testing.assert_array_equal(np.isnan(cleaned.clean_mv), samples.flags & GAP != 0)
+
+
+@each_stage()
+def test_checked_integers_give_the_twins_samples_and_state(stage, ecg):
+    settings = settings_for(stage, 360)
+    samples = eventful(stage, ecg[: 3000 if stage.on_board else 300], 360)
+    checked, compiled = Twin(settings, checked_kernel), Twin(settings)
+    assert_same(checked.process(samples), compiled.process(samples))
+    assert checked.state() == compiled.state()

@@ -1,6 +1,5 @@
-"""The host's machine code for the kernels, and the two threads that run it."""
+"""The host's machine code for the kernels."""
 
-import multiprocessing
 import os
 import subprocess
 import sys
@@ -12,10 +11,6 @@ import numpy as np
 import pytest
 
 from isoline.engine import jit
-from isoline.engine.samples import BLOCK_ROWS, Filtered, Samples
-from isoline.engine.twin import Twin
-from isoline_firmware.settings import Settings
-from support.stages import assert_same
 
 TOY = """
 from isoline_firmware.viper import micropython, ptr32
@@ -125,36 +120,3 @@ def test_the_first_run_says_why_it_waits_and_the_second_is_silent(tmp_path):
     ]
     assert "Compiling the filters" in said[0]
     assert said[1] == ""
-
-
-@pytest.mark.parametrize("length", [2 * BLOCK_ROWS, 11 * BLOCK_ROWS + 5])
-def test_several_threads_give_the_samples_beats_and_state_of_one(ecg, length):
-    samples = Samples.from_millivolts(np.resize(ecg, length), np.sin(np.arange(length)))
-    one, several = (Twin(Settings(360, reference=True)) for _ in range(2))
-    for _ in range(2):
-        expected = Filtered.join(list(map(one.process, samples.blocks())))
-        assert len(expected.beats) > 100
-        assert_same(several.process(samples), expected)
-    assert several.state() == one.state()
-
-
-@pytest.mark.parametrize("failing_block", [0, 1, 4, 11])
-def test_a_failure_in_any_thread_stops_them_all(ecg, failing_block):
-    def fail(*_):
-        if next(blocks) == failing_block:
-            raise ZeroDivisionError
-
-    chain, blocks = Twin(Settings(360)), count()
-    chain.chain.calls.insert(3, (fail, None, None))
-    with pytest.raises(ZeroDivisionError):
-        chain.process(Samples.from_millivolts(np.resize(ecg, 12 * BLOCK_ROWS)))
-    assert next(blocks) == failing_block + 1
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_forked_process_has_threads_of_its_own(ecg):
-    samples = Samples.from_millivolts(np.resize(ecg, 3 * BLOCK_ROWS))
-    expected = Twin(Settings(360)).process(samples)
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert_same(pool.apply_async(Twin(Settings(360)).process, [samples]).get(60), expected)

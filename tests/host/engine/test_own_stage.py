@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import isoline as api
+from isoline.engine.checked import CheckedKernel
 from isoline.view.menus import menus
 from support.command import isoline
 from support.own_stages import CANCELLER, MEAN, SUM, line_with, written
@@ -154,3 +155,22 @@ def test_the_views_menu_offers_it_beside_ours(tmp_path):
     offered = menus(api.Settings(360), on_board=True)
     assert {choice, "40hz"} <= set(offered["smooth"]["choices"])
     assert choice not in offered["baseline"]["choices"]
+
+
+MOVES = """
+from isoline_firmware.viper import micropython, ptr8, ptr16, ptr32, uint
+
+@micropython.viper
+def kernel(state: ptr32, memory: ptr32, row: ptr32, count: int):
+    first = {}(uint(state) + 4)
+    second = {}(uint(first) + 4)
+    row[0] = second[0]
+"""
+
+
+@pytest.mark.parametrize("first", ["ptr8", "ptr16", "ptr32"])
+@pytest.mark.parametrize(("second", "mask"), [("ptr8", 0xFF), ("ptr16", 0xFFFF), ("ptr32", -1)])
+def test_a_pointer_of_any_width_moves_by_bytes(first, second, mask):
+    state, row = np.array([0x04030201, 0x08070605, 0x0C0B0A09], np.int32), np.zeros(1, np.int32)
+    CheckedKernel(MOVES.format(first, second), "kernel")(state, state[:0], row, 1)
+    assert row[0] == 0x0C0B0A09 & mask
