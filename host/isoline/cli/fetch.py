@@ -73,6 +73,8 @@ def command(
             (note if as_json else click.echo)(_describe(log))
             if log.summary and not as_json:
                 print_what_happened(asdict(log))
+            for path in log.results:
+                note(f"Wrote {path}")
             for line in log.notes:
                 warn(f"log {log.number}: {line}")
     if not logs:

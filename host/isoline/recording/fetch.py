@@ -49,6 +49,7 @@ class Fetched:
     ending: str | None = None
     summary: dict[str, Any] | None = None
     waves: dict[str, Any] | None = None
+    results: tuple[Path, ...] = ()  # the report and the other files that were asked for
 
 
 def write_recording(
@@ -167,4 +168,5 @@ def fetch(
             log.ending,
             found.get("summary"),
             found.get("waves"),
+            tuple(getattr(outputs, name) for name in ENDINGS if new and results.get(name)),
         )

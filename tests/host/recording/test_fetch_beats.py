@@ -31,6 +31,7 @@ def worn(datasets, monkeypatch, tmp_path, request):
             "fetch", "--port", port, "--out", tmp_path, "--started", "2027-01-02 23:55", *results
         )
     assert fetched.code == 0, fetched.stderr
+    assert "day.html" in fetched.stderr
     return signal_mv
 
 
