@@ -28,7 +28,7 @@ from isoline_firmware.block import (
 from isoline_firmware.events import EVENTS, FAST_BPM, SLOW_BPM
 
 CAUTION = (
-    "Events describe the signal and are no diagnosis. "
+    "Events describe the signal and are not a diagnosis. "
     "Finding none does not show that the heart is healthy."
 )
 

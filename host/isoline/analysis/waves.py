@@ -143,7 +143,9 @@ def _of_lead(beat: AverageBeat, names: Sequence[str], lead: int) -> Waves:
         if (limb := _limb_lead(name)) and count >= FEWEST_BEATS
     }
     axis = None
-    if len(limbs) < 2:
+    if len(names) == 1:
+        reasons.append("one lead gives no axis")
+    elif len(limbs) < 2:
         reasons.append("the axis needs good signal in two limb leads")
     elif length("qrs_ms"):
         axis = _axis(limbs, marks["qrs_onset"], marks["qrs_end"])

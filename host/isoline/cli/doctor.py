@@ -3,7 +3,7 @@ from dataclasses import asdict
 
 import click
 
-from isoline.cli.console import print_columns, print_json
+from isoline.cli.console import note, print_columns, print_json
 from isoline.cli.options import json_option
 from isoline_firmware.version import __version__
 
@@ -36,6 +36,8 @@ def command(port: str | None, rate: float | None, seconds: float, as_json: bool)
             print_columns(
                 [(finding.check, finding.status, finding.detail + remedy)], widths=(11, 7)
             )
+        if (finding.check, finding.status) == ("self-test", "ok"):
+            note(f"Listening for {seconds:g} s. Sit still.")
     made = {finding.check for finding in findings}
     left = [check for check in CHECKS if check not in made]
     passed = all(finding.status != "failed" for finding in findings)

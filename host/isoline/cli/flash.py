@@ -57,6 +57,7 @@ def command(
 
     from isoline.flashing.flash import flash
 
+    note("Building the firmware for this board. The first time, that takes up to a minute.")
     flashed = flash(
         port, board, front_end, library, not no_test, progress_bar, ejected, not no_optimise, stages
     )

@@ -53,7 +53,9 @@ class _Status:
 
     def add(self, update: "Update") -> None:
         piece = update.cleaned
-        for warning in filter(None, [*piece.warnings, self._monitor.add(piece)]):
+        # The last piece has nothing ahead of it, and is flagged as settling for that alone.
+        advice = self._monitor.add(piece) if piece.ahead else None
+        for warning in filter(None, [*piece.warnings, advice]):
             self.erase()
             warn(warning)
         for marker in update.markers:

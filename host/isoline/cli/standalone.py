@@ -99,6 +99,7 @@ def command(
 
     with Board(port) as board:
         if action == "save":
+            note("Trying these settings on the board.")
             board.save_standalone(rate, **switches, **chain)
         elif action == "clear":
             board.clear_standalone()

@@ -22,7 +22,7 @@ ADVICE = {
     "move them closer together or lower the gain",
     "flat": "the signal is flat: check the front-end's power and its wire to the board",
     "hum": "mains hum swamps the lead: unplug the laptop's charger, check the leg electrode, twist "
-    "the leads together and move away from power cords",
+    "the wires together and move away from power cords",
     "hum left in": "the mains filter is off, so hum is left in: switch it on with --mains auto, or "
     "under Filters in the view",
     "bad": "no heartbeat can be made out: keep still, and check that the electrodes stick",

@@ -89,7 +89,7 @@ def optional_library(path: Path, module: str, kind: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{path}: is {kind}, which needs {module}; install the extra `isoline[formats]`"
+            f"{path}: is {kind}, which needs the package {module}; run `pip install {module}`"
         ) from error
 
 

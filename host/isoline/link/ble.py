@@ -43,9 +43,8 @@ def _bleak() -> Any:
         import bleak
         import cryptography  # noqa: F401
     except ImportError as error:
-        raise InputError(
-            f"ble: needs the package {error.name}; run pip install '.[ble]'"
-        ) from error
+        remedy = "run `pip install bleak cryptography`"
+        raise InputError(f"ble: needs the package {error.name}; {remedy}") from error
     return bleak
 
 

@@ -18,7 +18,7 @@ def _import_pylsl() -> Any:
         import pylsl
     except ImportError as error:
         raise InputError(
-            "--lsl needs pylsl, which is not installed: run `pip install '.[lsl]'`"
+            "--lsl needs pylsl, which is not installed: run `pip install pylsl`"
         ) from error
     except RuntimeError as error:
         raise InputError(

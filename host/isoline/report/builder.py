@@ -206,7 +206,7 @@ class ReportBuilder:
             return []
         is_good = (opening.quality == Quality.GOOD).all()
         why = "The first good stretch" if is_good else "The best stretch"
-        is_alone = noisiest is None or noisiest is opening
+        is_alone = noisiest is None or (noisiest.start == opening.start and not opening.leads)
         opening = replace(opening, started=(started := self._contents.tally.started))
         strips = [
             draw_strip(

@@ -207,7 +207,7 @@ def _waves(contents: Contents, whole: Waves, trend: Sequence[Waves], width_mm: f
 
 def draw_intervals(contents: Contents, intervals: Intervals, notes: Sequence[Note]) -> Picture:
     """The tachogram and the Poincaré plot."""
-    caption = "Tachogram and Poincaré plot."
+    caption = "Each interval between beats, over time and against the next one."
     if not intervals.valid.all():
         caption += " Crosses are intervals left out, at the edge if they lie beyond it."
     return picture(partial(_intervals, contents, intervals, notes), caption)
@@ -228,7 +228,7 @@ def _intervals(
 
 
 def draw_quality(contents: Contents) -> Picture:
-    caption = "The RMS of what was removed from usable signal; quality; and flags."
+    caption = "Above, how much noise was removed (RMS). Below, the signal's quality and flags."
     return picture(partial(_quality, contents), caption)
 
 

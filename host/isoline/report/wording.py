@@ -65,7 +65,7 @@ def rate_text(period: dict[str, Any], which: str) -> str:
     at_s = period.get(f"{which}_at_s")
     when = "" if at_s is None else f" at {moment(period, at_s)}"
     if at_s is not None and period["clock"]:  # strips and events count from the start
-        when += f" ({clock(at_s)} in)"
+        when += f" (after {clock(at_s)})"
     return figure_text(period[f"{which}_bpm"], " bpm") + when
 
 

@@ -25,7 +25,7 @@ def chromium() -> Iterator["Browser"]:
     try:
         from playwright.sync_api import sync_playwright
     except ImportError as error:
-        raise InputError("Playwright is not installed: run `pip install '.[dev]'`") from error
+        raise InputError("Playwright is not installed: run `pip install playwright`") from error
     path = next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None:
         raise InputError("Chromium is not on PATH: install it, as with `apt install chromium`")

@@ -12,6 +12,7 @@ from support.command import isoline
 from support.day_log import FS, log_signal, quicken
 from support.flash_chip import ChipStore, about, feed, walk
 from support.line import Line, board_on
+from support.page import opened, painted, required_browser, until, view_command
 
 PRESS = 200 * FS
 
@@ -94,3 +95,14 @@ def test_a_raw_log_on_disk_opens_with_its_own_settings(tmp_path):
     found = json.loads(isoline("clean", path, "--out", tmp_path / "out.csv", "--json").stdout)
     assert (found["settings"]["mains"], found["settings"]["reference"]) == ("50", True)
     assert np.isfinite(reopen(path).whole().clean_mv).all()
+
+
+@pytest.mark.parametrize("worn", ["100"], indirect=True)
+def test_the_view_opens_on_a_strip_and_not_on_blank_paper(worn, tmp_path):
+    with (
+        view_command(tmp_path / "log-0001.isolog") as (_, address),
+        required_browser() as browser,
+        opened(browser, address) as page,
+    ):
+        until(page, "viewport.left > 0 && [...frame.clean].some(Number.isFinite)")
+        assert np.nanmax(painted(page, "clean")[1]) > 0.5

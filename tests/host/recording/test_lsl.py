@@ -80,5 +80,5 @@ def test_time_stamps_follow_the_boards_clock_and_not_the_links_jitter(monkeypatc
 
 def test_a_missing_extra_names_the_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[lsl\]'"):
+    with pytest.raises(InputError, match="pip install pylsl"):
         Outlet("test", FS)

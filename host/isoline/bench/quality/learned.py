@@ -121,7 +121,7 @@ class Bench:
         detectors = {"envelope": _detector("envelope")} | peer_detectors()
         jobs = {}
         if "svdb" in self.at:
-            jobs["learned, third set"] = self._trace_jobs(_smoother("learned"), final=True)
+            jobs["learned, new people"] = self._trace_jobs(_smoother("learned"), final=True)
         jobs |= {name: self._trace_jobs(smooth) for name, smooth in smoothers.items()}
         jobs |= {name: self._beat_jobs(detect) for name, detect in detectors.items()}
         return {name: self._figures(name, each) for name, each in jobs.items()}

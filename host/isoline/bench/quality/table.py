@@ -78,7 +78,7 @@ def run(request: Request, fs: int) -> BenchResult:
         "padasip is NLMS at the better of two steps.",
     ]
     if missing := [name for name in cleaners.PEER_NAMES if name not in scores]:
-        notes.append(f"Not installed: {', '.join(missing)}. `pip install '.[peers]'` adds them.")
+        notes.append(f"Not installed, and so not compared: {', '.join(missing)}.")
     numbers = {
         each.key: {
             "target": each.at_least if each.at_most is None else each.at_most,

@@ -55,7 +55,7 @@ def _tables(numbers: dict[str, Any]) -> list[Table]:
 
 def run(request: Request) -> BenchResult:
     if not find_spec("psutil"):
-        raise InputError("this benchmark needs the dev extra: run `pip install '.[dev]'`")
+        raise InputError("this benchmark needs psutil and playwright: install them with pip")
     import psutil
 
     seconds, hours = (20, 2) if request.quick else (600, 24)

@@ -38,6 +38,6 @@ def railway_hum(stretch: Cleaned, settings: Settings) -> str | None:
         return None
     return (
         f"a steady {hertz:.1f} Hz tone of {size_mv:.2f} mV, as electric railways give, lies in the "
-        "ECG's band and is left in: move away from the line, twist the leads together, or record "
+        "ECG's band and is left in: move away from the line, twist the wires together, or record "
         "the hum as a reference"
     )

@@ -51,6 +51,8 @@ function begin() {
   if (place) return viewport.restore(JSON.parse(place));
   if (frame.leads.length > 1) viewport.traces = "clean";
   viewport.follow(true);
+  const strip = frame.steps.strip.find((time) => time !== null);
+  if (strip !== undefined) stepTo(viewport, strip); // a log of beats is blank anywhere else
 }
 
 function onFrame(next) {
