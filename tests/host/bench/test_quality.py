@@ -81,7 +81,7 @@ def test_the_command_runs_without_the_optional_peers(data_folder, tmp_path, monk
     monkeypatch.setattr(quality_cleaners, "installed_peers", lambda: ["scipy"])
     outcome = isoline("bench", "quality", "--data", data_folder, "--quick", "--out", tmp_path)
     assert outcome.code == 0
-    assert "Not installed: neurokit2, padasip" in outcome.stdout
+    assert "Not installed, and so not compared: neurokit2, padasip" in outcome.stdout
     assert all(target.label in outcome.stdout for target in TARGETS)
     assert (tmp_path / "quality-responses.png").exists()
 

@@ -236,7 +236,7 @@ def test_the_formats_of_the_optional_extra(name, write, library, lead, monkeypat
     with pytest.raises(InputError, match=f"cut-{name}: "):
         open_recording(f"cut-{name}")
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(InputError, match=rf"needs {library}; .*isoline\[formats\]"):
+    with pytest.raises(InputError, match=f"pip install {library}"):
         open_recording(name)
 
 

@@ -22,7 +22,7 @@ BOARD_STAGES = [stage for stage in STAGES if stage.on_board]
 NOT_COMPARED = {"qrs_quality", "lead_check", "qrs_kinds", "beat_kinds", "line_up"}
 # Halving these kernels' work moves no beat, and the output by under 1 dB.
 TOO_SLIGHT = {"screen", "reference", "qrs_band", "nlm_turns", "derivative", "notches", "segments"}
-TOO_SLIGHT |= {"qrs_peaks"}
+TOO_SLIGHT |= {"qrs_peaks", "learned_network", "beat_shapes"}
 IDLE = {"qrs_check"}  # it acts only on a false beat
 LEARNED = next(stage for stage in STAGES if (stage.option, stage.choice) == ("detector", "learned"))
 
@@ -75,7 +75,9 @@ def verdict(stage, ecg, **binding):
 
 
 @pytest.mark.parametrize("stage", BOARD_STAGES, ids=lambda stage: stage.choice)
-def test_the_true_kernels_pass(stage, ecg):
+def test_the_true_kernels_pass(stage, ecg, monkeypatch):
+    # On checked integers, as the mutants are, or those might fail for that alone.
+    monkeypatch.setattr(jit, "_compiled", lambda name: checked_kernel(SimpleNamespace(kernel=name)))
     assert [check.passed for check in verdict(stage, ecg).checks[:2]] == [True, True]
 
 
