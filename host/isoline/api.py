@@ -184,8 +184,8 @@ def summary(
     started: datetime | None = None,
 ) -> Summary:
     """The rates, kinds of beat and events of what `clean` returned, in all and by the hour."""
-    limits = {"slow_bpm": slow_bpm, "fast_bpm": fast_bpm}
-    return _given(Summariser, cleaned, None, started=started, **limits).summary()
+    summariser = _given(Summariser, cleaned, slow_bpm=slow_bpm, fast_bpm=fast_bpm, started=started)
+    return summariser.summary()
 
 
 @names_keywords

@@ -30,7 +30,8 @@ _CALL = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, ctypes.c_int32)
 _SYMBOL = "kernel"
 _COMPILER = (
     *(f"isoline.engine.{name}" for name in ("jit", "machine_code", "lowering", "division")),
-    *("isoline.toolchain.inline", "isoline.toolchain.facts", "isoline_firmware.design.from_source"),
+    *(f"isoline.toolchain.{name}" for name in ("inline", "facts", "unroll")),
+    "isoline_firmware.design.from_source",
 )
 _WHY_IT_WAITS = "Compiling the filters for this computer. It takes a few seconds, this once."
 

@@ -10,6 +10,7 @@ import llvmlite.binding as llvm
 from isoline.engine.lowering import lowered
 from isoline.toolchain.facts import Constants, names_in, value_of, viper_functions
 from isoline.toolchain.inline import inlined
+from isoline.toolchain.unroll import without_reading_taps
 
 
 class _Folded(ast.NodeTransformer):
@@ -29,7 +30,7 @@ def plain_kernel(module: ModuleType, name: str, taps: int = 0) -> ast.FunctionDe
     kernel.decorator_list = []
     constants = {key: value for key, value in vars(module).items() if type(value) is int}
     if taps:
-        kernel.body = [line for line in kernel.body if ast.unparse(line) != "taps = state[_TAPS]"]
+        kernel.body = without_reading_taps(kernel)
         constants["taps"] = taps
     _Folded(constants).visit(kernel)
     return kernel

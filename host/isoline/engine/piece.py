@@ -183,7 +183,7 @@ class Cleaned(Result):
         edges = range(self.start + BLOCK_ROWS, self.stop, BLOCK_ROWS)
         for start, stop in zip([self.start, *edges], [*edges, None], strict=True):
             part = self.between(start, stop)
-            yield replace(part, warnings=(), ahead=None) if stop else part
+            yield part if stop is None else replace(part, warnings=(), ahead=None)
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> list[Path]:
         """The same as `isoline.save(self, path, ...)`."""

@@ -26,6 +26,7 @@ _RATE_LEEWAY = 1.05
 _MOST_JUDGED_APART = 0.5
 _EDGE_S = 1
 _STEP_REACH_S = 1.2  # of the baseline's averages
+_MOST_NEAR_STEPS = 0.5  # of a record; with more, a broken kernel may have flagged them
 _WHITE_S = 10
 _WHITE_TRIES = 5  # rounding in the first few updates can tip one try by a decibel
 
@@ -48,7 +49,9 @@ def apart_from_steps(exact: Floats, cleaned: Cleaned) -> Floats:
     for start, stop in runs((cleaned.flags & SETTLING) != 0):
         if start > 0 and stop < len(cleaned):
             is_near[max(0, start - reach) : stop + reach] = True
-    return np.where(is_near, cleaned.clean_mv, exact) if is_near.mean() < _MOST_BAD else exact
+    return (
+        np.where(is_near, cleaned.clean_mv, exact) if is_near.mean() < _MOST_NEAR_STEPS else exact
+    )
 
 
 def without_model(settings: Settings) -> str | None:

@@ -98,11 +98,16 @@ def _within_reach(block: list[ast.stmt], constants: Constants) -> list[ast.stmt]
     return lines + _move(-base)
 
 
+def without_reading_taps(kernel: ast.FunctionDef) -> list[ast.stmt]:
+    """Its body, for a copy in which `taps` is a constant."""
+    return [line for line in kernel.body if ast.unparse(line) != "taps = state[_TAPS]"]
+
+
 def unrolled(
     kernel: ast.FunctionDef, taps: int, constants: Constants | None = None
 ) -> ast.FunctionDef | None:
     """A copy of `kernel` for this many taps. None if it has none, or they might change."""
-    others = [line for line in kernel.body if ast.unparse(line) != "taps = state[_TAPS]"]
+    others = without_reading_taps(kernel)
     slots_set = {
         ast.unparse(node)
         for node in walk(kernel)

@@ -27,7 +27,7 @@ _ONE_IN = 8
 class SymptomFinder:
     """Looks for each symptom in one lead's stream, until it has seen it once."""
 
-    def __init__(self, fs: float, start: int = 0) -> None:
+    def __init__(self, fs: float, start: int) -> None:
         self._unseen = list(SYMPTOMS)
         self._origin, self._size = start, round(STRETCH_S * fs)
         self._index = 0  # of the stretch that is being gathered

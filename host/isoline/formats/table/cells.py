@@ -47,8 +47,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_stamp(cell: str) -> bool:
-    is_short = len(cell.strip(PADDING)) <= _LONGEST
-    return is_short and ":" in cell and _CLOCK.search(cell) is not None
+    return ":" in cell and len(cell.strip(PADDING)) <= _LONGEST and _CLOCK.search(cell) is not None
 
 
 @lru_cache(_REMEMBERED)
